@@ -1,0 +1,1 @@
+"""Age groups, life tables, graduation and the cohort-component step. Arrays in, arrays out."""
