@@ -83,9 +83,17 @@ def test_graduation_recovers_a_smooth_schedule_and_keeps_group_rates():
     abridged = life_table(siler(), "male").regroup(bounds).mx[:-1]
     single = graduate_rates(abridged, bounds)
     assert_allclose(single[15:], siler()[15:100], rtol=0.02)
-    assert_allclose(single[:15], siler()[:15], rtol=0.15)  # where the rates fall 20-fold within two groups
     assert (np.diff(single[:7]) < 0).all()
     assert_allclose(life_table(np.append(single, 1), "male").regroup(bounds).mx[:-1], abridged, rtol=1e-5)
+
+
+def test_graduation_recovers_real_single_ages(shared):
+    schedules = pd.read_csv(shared / "reference/demotools_lifetables/single130_in.csv").mx.to_numpy().reshape(-1, 131)
+    bounds = abridged_starts(100)
+    single = graduate_rates(life_table(schedules, "both").regroup(bounds).mx[:, :-1], bounds)
+    error = np.abs(np.log(single / schedules[:, :100]))
+    assert np.median(error[:, 1:15]) < 0.05
+    assert np.median(error[:, 15:]) < 0.01
 
 
 @pytest.mark.parametrize("counts", [[900, 160, 5, 0.4], [10_000, 600, 400, 0]])

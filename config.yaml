@@ -1,0 +1,50 @@
+# Every setting with its default. Your --configfile or --config is merged over these.
+
+inputs: null # folder of input tables (docs/inputs.md); null builds the simulated example
+results: results # output folder
+countries: null # ISO3 codes to run, down to one; null runs all in `locations`
+seed: 1 # random streams derive from this, the stage, the country and the sex
+
+years:
+  first: 1950 # the base population refers to 1 January of this year
+  last_estimate: 2023 # last year of rates; the population runs to the next 1 January
+  last_projection: 2100 # reserved for projections, which this version does not make
+
+extracts:
+  unknown_countries: refuse # rows of countries not in `locations`: refuse, or skip with a note
+
+series:
+  # Preferred sources of deaths, exposures and life tables, best first. `*` stands for every other source.
+  priority: [HMD, WHO MDB, WHO MDB (sup), WHO Data Call, WHO-IGME MDB, WHO-CC, "*", DYB]
+  tolerance: 0.05 # two series agree when their adult deaths differ by less than this share
+
+crvs:
+  simulations: 1000 # simulated registers per observation
+  complete_from: 0.95 # completeness from which registration counts as complete
+  underreporting: reciprocal # total deaths are D/z; `printed` is the paper's D(2 - z)
+  exposure_tolerance: 0.2 # exposures further than this share from the previous revision's are replaced by it
+
+inclusion:
+  min_completeness: 0.6 # registration below this is excluded
+  min_45q15: 0.02 # lower values are excluded; the paper prints 0.2
+  min_other_q: 0.00001 # the same for the other indicators
+  max_recall_lag: 25 # years between an observation and its survey
+  crisis_rate: 0.001 # crisis deaths per person from which a year is excluded; below it they are subtracted
+  retrospective_window: 7 # years of crises around its date that a survey or census observation covers
+  spike: 0.3 # logits by which a year of registration may stand out from its neighbours
+  max_departure: 0.9 # logits by which registration may fall short of the previous revision
+
+previous:
+  error_sd: 0.1 # SD of the previous revision's error, in logits of adult mortality
+  error_range: 25 # years over which that error stays alike
+
+mortality:
+  engine: wpp # the UN's Bayesian hierarchical model, the only engine in this version
+  anchor_to_previous: true # use the previous revision as a prior where there are no observations nearby
+  anchor_distance: 5 # years from the nearest observation at which that prior has 63% of its weight
+  draws: 10000 # posterior draws per country, sex and indicator
+  pool_country_sds: true # false gives each country's random walk the paper's PC(1, 0.01) prior alone
+  hiv_prevalence: 0.01 # peak adult prevalence from which a country gets the HIV terms
+  hiv_start: 1976 # HIV countries inform the regional curves only before this year
+  merge_regions: # regions that share another's curve
+    Australia/New Zealand: Europe and Northern America

@@ -1,0 +1,7 @@
+# For one machine. Jobs are threads of one Snakemake process, which hands them to warm workers: starting a Python
+# process for each of several thousand small jobs would take far longer than the work itself.
+force-use-threads: true
+scheduler: greedy
+rerun-incomplete: true
+# Result files are rewritten whole or not at all, so their dates are enough; checksums of every input cost minutes.
+max-checksum-file-size: 0

@@ -1,0 +1,130 @@
+"""Settings, file names and the helpers that keep each rule to its inputs, its outputs and one line."""
+
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+from lexisflow.errors import InputError
+from lexisflow.paths import RESOURCES
+from lexisflow.workflow.config import load_config
+from lexisflow.workflow.execution import Call, run_call, run_in_pool
+from lexisflow.workflow.staleness import code_hash, digest, extracts_ticket, folder_state, read_index
+
+try:
+    SETTINGS = load_config(config).model_dump()
+except InputError as error:
+    raise SystemExit(str(error)) from None
+
+RESULTS = Path(SETTINGS["results"])
+EXTRACTS = RESULTS / "extracts"
+INPUTS = Path(SETTINGS["inputs"] or RESULTS / "example_inputs")
+MANIFEST = f"{RESULTS}/manifest.json"
+SEXES = ["female", "male"]
+TARGETS = ["all", "estimates", "report", "exports", "consolidate"]
+STAGE_FILES = {}  # the sexes of each stage folder's files
+STAGE_CODE = {}
+FINGERPRINTS = {}
+INDEX = {}
+
+
+wildcard_constraints:
+    country=r"[A-Za-z0-9][A-Za-z0-9-]+",
+    sex="female|male",
+
+
+def stage(folder, sexes=None):
+    """A country's files in a stage folder. The rule that makes them names their sexes, if not female and male."""
+    sexes = STAGE_FILES.setdefault(folder, sexes or SEXES)
+    return [f"{RESULTS}/{folder}/{{country}}_{sex}.parquet" for sex in sexes]
+
+
+def extract(table):
+    """The checkpoint's file of a table: no declared output, so that only a changed file reruns its readers."""
+    whole = table == "groups" or table.startswith("standards/")
+    path = f"{EXTRACTS}/{table}.parquet" if whole else f"{EXTRACTS}/{table}/{{country}}.parquet"
+
+    def file(wildcards):
+        # The targets wait for the checkpoint. A file or rule that is asked for by name has to do so itself.
+        if not set(workflow.dag_settings.targets) <= set(TARGETS):
+            index()
+        return path.format_map(wildcards)
+
+    return file
+
+
+def world(name):
+    return f"{RESULTS}/world/{name}.parquet"
+
+
+def log_of(name, wildcard=""):
+    return f"{RESULTS}/logs/{name}/{{{wildcard}}}.log" if wildcard else f"{RESULTS}/logs/{name}.log"
+
+
+def index():
+    """The checkpoint's index. Until the checkpoint has run, this makes Snakemake wait for it."""
+    checkpoints.split_sources.get()
+    state = (EXTRACTS / "index.json").stat().st_mtime_ns
+    if INDEX.get("state") != state:
+        INDEX.update(read_index(EXTRACTS), state=state)
+    return INDEX
+
+
+def after_extracts(*files):
+    return lambda wildcards: index() and list(files)
+
+
+def is_estimated(wildcards):
+    """Whether the country's mortality is estimated, not supplied."""
+    return wildcards.country in index()["estimated_mortality"]
+
+
+def fill(paths, wildcards):
+    """A path, a function that gives one, or a list of them, with the wildcards filled in."""
+    paths = paths if isinstance(paths, list) else [paths]
+    return [path(wildcards) if callable(path) else path.format_map(wildcards) for path in paths]
+
+
+def for_country(wildcards, **named):
+    return {name: fill(paths, wildcards) for name, paths in named.items()}
+
+
+def every(paths, which="countries"):
+    """These files for every country of the run, or for those in another list of the index."""
+    return lambda wildcards: [
+        path for code in index()[which] for path in fill(paths, dict(wildcards.items(), country=code))
+    ]
+
+
+def pooled(paths):
+    """Inputs of a world rule. Their dates count only for `consolidate`; otherwise the stored effects are kept."""
+    files = every(paths, "estimated_mortality")
+    return lambda wildcards: [
+        path if "consolidate" in workflow.dag_settings.targets else ancient(path) for path in files(wildcards)
+    ]
+
+
+def uses(name, *keys, resources=(), after=()):
+    """A rule's params: its slice of the settings, and a checksum of its code and resources.
+
+    A world rule ignores the dates of its inputs, so it names the rules that it comes `after`, and is refitted when
+    their code or settings change.
+    """
+    settings = {key: SETTINGS[key] for key in keys}
+    files = [(RESOURCES / file).read_text(encoding="utf-8") for file in resources]
+    STAGE_CODE[name] = digest([code_hash(f"stages.{name}"), files])
+    FINGERPRINTS[name] = digest([STAGE_CODE[name], settings, [FINGERPRINTS[earlier] for earlier in after]])
+    return {"config": settings, "code": FINGERPRINTS[name]}
+
+
+def execute(name, input, output, params, wildcards, log):
+    def named(files):
+        return {key: [str(v) for v in ([value] if isinstance(value, str) else value)] for key, value in files.items()}
+
+    call = Call(name, named(input), named(output), dict(wildcards.items()), dict(params.items()), str(log[0]))
+    try:
+        if workflow.is_main_process:
+            run_in_pool(call, workflow.cores)
+        else:
+            run_call(call)
+    except InputError as error:
+        raise WorkflowError(str(error)) from None

@@ -1,0 +1,97 @@
+"""From extracts to observations of adult mortality, with their errors and biases."""
+
+
+rule simulate_crvs_errors:
+    """Turn registered deaths into observations with stochastic errors."""
+    input:
+        deaths=stage("registered_deaths"),
+        exposures=stage("registered_exposures"),
+        previous=stage("previous_revision"),
+        life_tables=extract("empirical_life_tables"),
+        completeness=extract("completeness"),
+        settings=extract("settings"),
+    output:
+        errors=stage("crvs_errors"),
+        completeness=stage("completeness"),
+    log:
+        log_of("simulate_crvs_errors", "country"),
+    params:
+        **uses("simulate_crvs_errors", "seed", "years", "series", "crvs", after=["choose_series", "prepare_previous"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule pool_sampling_errors:
+    """Take the medians of the reported sampling errors."""
+    input:
+        observations=pooled(extract("mortality_observations")),
+    output:
+        pooled=world("sampling_errors"),
+    log:
+        log_of("pool_sampling_errors"),
+    params:
+        **uses("pool_sampling_errors"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule impute_sampling_errors:
+    """Give surveys, censuses and estimates a sampling error on the logit scale."""
+    input:
+        observations=extract("mortality_observations"),
+        pooled=world("sampling_errors"),
+    output:
+        errors=stage("sampling_errors"),
+    log:
+        log_of("impute_sampling_errors", "country"),
+    params:
+        **uses("impute_sampling_errors", after=["pool_sampling_errors"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule select_observations:
+    """Apply the inclusion criteria."""
+    input:
+        crvs_errors=stage("crvs_errors"),
+        sampling_errors=stage("sampling_errors"),
+        previous=stage("previous_revision"),
+        child=stage("child_mortality"),
+        settings=extract("settings"),
+    output:
+        selected=stage("selected_observations"),
+    log:
+        log_of("select_observations", "country"),
+    params:
+        **uses("select_observations", "years", "inclusion", after=["simulate_crvs_errors", "impute_sampling_errors"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule fit_world_bias:
+    """Estimate each kind of source's average bias."""
+    input:
+        selected=pooled(stage("selected_observations")),
+    output:
+        bias=world("bias"),
+    log:
+        log_of("fit_world_bias"),
+    params:
+        **uses("fit_world_bias", "previous", after=["select_observations"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule adjust_bias:
+    """Subtract the fitted biases."""
+    input:
+        selected=stage("selected_observations"),
+        bias=world("bias"),
+    output:
+        observations=stage("observations"),
+    log:
+        log_of("adjust_bias", "country"),
+    params:
+        **uses("adjust_bias", "previous", after=["fit_world_bias"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)

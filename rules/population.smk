@@ -1,0 +1,138 @@
+"""From baseline rates to life tables, populations, aggregates and the manifest."""
+
+
+rule assemble_components:
+    """Gather the base population, fertility, sex ratio at birth and migration."""
+    input:
+        baseline=stage("baseline_mortality"),
+        population=extract("previous/population"),
+        indicators=extract("previous/indicators"),
+        fertility_pattern=extract("previous/fertility_pattern"),
+        families=extract("standards/migration_families"),
+        supplied_base=extract("supplied/base_population"),
+        supplied_fertility=extract("supplied/fertility"),
+        supplied_sex_ratio=extract("supplied/sex_ratio"),
+        supplied_migration=extract("supplied/migration"),
+        settings=extract("settings"),
+    output:
+        base=stage("base_population"),
+        fertility=stage("fertility", ["female"]),
+        sex_ratio=stage("sex_ratio", ["both"]),
+        migration=stage("migration"),
+    log:
+        log_of("assemble_components", "country"),
+    params:
+        **uses("assemble_components", "years"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def crisis_inputs(wildcards):
+    """Supplied rates already hold their crises."""
+    files = {"crises": extract("crises"), "patterns": extract("standards/crisis_patterns")}
+    return for_country(wildcards, **files) if is_estimated(wildcards) else {}
+
+
+rule add_crises:
+    """Add crisis deaths to the baseline."""
+    input:
+        unpack(crisis_inputs),
+        baseline=stage("baseline_mortality"),
+        base=stage("base_population"),
+        fertility=stage("fertility"),
+        sex_ratio=stage("sex_ratio"),
+        migration=stage("migration"),
+    output:
+        mortality=stage("crisis_mortality"),
+    log:
+        log_of("add_crises", "country"),
+    params:
+        **uses("add_crises", "years"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule build_life_tables:
+    """Build complete life tables."""
+    input:
+        mortality=stage("crisis_mortality"),
+    output:
+        life_tables=stage("life_tables"),
+    log:
+        log_of("build_life_tables", "country"),
+    params:
+        **uses("build_life_tables", "years"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule project_population:
+    """Run the cohort-component projection."""
+    input:
+        life_tables=stage("life_tables"),
+        base=stage("base_population"),
+        fertility=stage("fertility"),
+        sex_ratio=stage("sex_ratio"),
+        migration=stage("migration"),
+    output:
+        population=stage("population"),
+    log:
+        log_of("project_population", "country"),
+    params:
+        **uses("project_population", "years"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule aggregate_groups:
+    """Sum the groups, and write the summary table."""
+    input:
+        population=every(stage("population")),
+        life_tables=every(stage("life_tables")),
+        fertility=every(stage("fertility")),
+        groups=extract("groups"),
+    output:
+        indicators=RESULTS / "summary/indicators.parquet",
+        aggregates=RESULTS / "summary/aggregates.parquet",
+    log:
+        log_of("aggregate_groups"),
+    params:
+        **uses("aggregate_groups", "years"),
+        countries=lambda wildcards: index()["countries"],
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+STAGES = list(STAGE_FILES)
+# The stages before the baseline exist only for countries whose mortality is estimated.
+ESTIMATION = STAGES[: STAGES.index("baseline_mortality")]
+
+
+def country_files(wildcards):
+    which = {name: "estimated_mortality" if name in ESTIMATION else "countries" for name in STAGES}
+    return [path for name in STAGES for path in every(stage(name), which[name])(wildcards)]
+
+
+def world_files(wildcards):
+    names = ["sampling_errors", "bias", "logquad", *(f"adult_mortality_{sex}" for sex in SEXES)]
+    return [world(name) for name in names if index()["estimated_mortality"]]
+
+
+rule write_manifest:
+    """Record what the results were made from."""
+    input:
+        countries=country_files,
+        world=world_files,
+        summary=rules.aggregate_groups.output.indicators,
+        index=EXTRACTS / "index.json",
+    output:
+        manifest=MANIFEST,
+        notes=RESULTS / "summary/notes.parquet",
+    log:
+        log_of("write_manifest"),
+    params:
+        **uses("write_manifest", *SETTINGS),
+        stage_code=dict(STAGE_CODE),
+        folders=STAGES,
+    run:
+        execute(rule, input, output, params, wildcards, log)

@@ -1,0 +1,1 @@
+"""Fertility methods. Arrays and frames in, arrays and frames out."""

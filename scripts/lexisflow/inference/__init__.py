@@ -1,0 +1,1 @@
+"""Gaussian models that know no demography."""

@@ -1,0 +1,1 @@
+"""Migration methods. Arrays and frames in, arrays and frames out."""

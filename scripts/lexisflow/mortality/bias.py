@@ -1,0 +1,76 @@
+"""Bias regression (section II.B.4): how surveys, censuses and estimates differ from the previous revision.
+
+A country's coefficients are the world's plus deviations whose SDs are estimated, so a country with few observations
+borrows the world's biases instead of returning the previous revision exactly.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.core.ages import Array
+from lexisflow.inference.hierarchy import Fit, GroupPrior, WalkPrior, fit_hierarchy
+from lexisflow.inference.units import Unit, covariance, invert, matern
+from lexisflow.mortality.inclusion import REGISTRATION
+from lexisflow.mortality.indicators import safe_logit
+
+ADJUSTED_TYPES = ("census", "dhs", "survey", "panel", "estimate")
+# Prior SDs of the world's coefficients, in logits: per category, per log of 5q0 and per decade of recall.
+WORLD_SD = {"source_type": 0.15, "method": 0.15, "u5mr": 0.1, "recall_lag": 0.1}
+BOUNDS = {name: 3 * sd for name, sd in WORLD_SD.items()} | {f"noise/{name}": 0.5 for name in ADJUSTED_TYPES}
+
+
+@dataclass(frozen=True)
+class WorldBias:
+    """`methods` names the columns of the fit that follow the source types."""
+
+    methods: list[str]
+    fit: Fit
+
+
+def is_adjusted(rows: pd.DataFrame) -> pd.Series:
+    return rows.used & ~rows.source_type.isin(REGISTRATION)
+
+
+def _covariates(rows: pd.DataFrame, methods: Sequence[str]) -> dict[str, Array]:
+    return {
+        "source_type": (rows.source_type.to_numpy(str)[:, None] == np.array(ADJUSTED_TYPES)).astype(float),
+        "method": (rows.method.to_numpy(str)[:, None] == np.array(methods, dtype=str)).astype(float),
+        "u5mr": np.log(rows.q5.to_numpy() / 0.05)[:, None],
+        "recall_lag": rows.recall_lag.fillna(0).to_numpy()[:, None] / 10,
+    }
+
+
+def _unit(rows: pd.DataFrame, methods: Sequence[str], previous_error: tuple[float, float]) -> Unit:
+    shared = _covariates(rows, methods)
+    own = _covariates(rows, sorted(set(rows.method)))
+    noise = {f"noise/{name}": own["source_type"][:, i] for i, name in enumerate(ADJUSTED_TYPES)}
+    known = np.diag(rows.se_sampling.to_numpy() ** 2) + matern(rows.date.to_numpy(), *previous_error)
+    y = safe_logit(rows.q_crisis_free.to_numpy()) - safe_logit(rows.q_previous.to_numpy())
+    return Unit("world", y, np.hstack(list(shared.values())), known, own | noise)
+
+
+def _prior(methods: Sequence[str]) -> GroupPrior:
+    sds = np.repeat(list(WORLD_SD.values()), [len(ADJUSTED_TYPES), len(methods), 1, 1])
+    return GroupPrior(np.zeros(len(sds)), np.diag(sds), np.zeros((len(sds), 0)))
+
+
+def fit_world_bias(rows: pd.DataFrame, previous_error: tuple[float, float]) -> WorldBias:
+    """From all countries' observations of one sex and indicator. `previous_error` is an SD and a range in years."""
+    rows = rows[is_adjusted(rows)]
+    methods = sorted(set(rows.method))
+    units = [_unit(of_country, methods, previous_error) for _, of_country in rows.groupby("country")]
+    return WorldBias(methods, fit_hierarchy(units, _prior(methods), BOUNDS, WalkPrior()))
+
+
+def fitted_bias(rows: pd.DataFrame, world: WorldBias, previous_error: tuple[float, float]) -> tuple[Array, Array]:
+    """The posterior mean and SD of the bias, in logits, of one country's observations of one sex and indicator."""
+    unit, sds = _unit(rows, world.methods, previous_error), world.fit.sds
+    group = world.fit.groups.get("world") or _prior(world.methods).without_data()
+    own = covariance(0 * unit.known, {name: unit.components[name] for name in WORLD_SD}, sds)
+    gain = own @ invert(covariance(unit.known, unit.components, sds))
+    mean, left = unit.design @ group.mean, np.eye(len(rows)) - gain
+    spread = left @ own + left @ unit.design @ group.covariance @ unit.design.T @ left.T
+    return mean + gain @ (unit.y - mean), np.sqrt(np.maximum(np.diag(spread), 0))

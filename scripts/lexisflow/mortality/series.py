@@ -1,0 +1,126 @@
+"""Series of deaths or exposures as they come: resolving their age groups, and choosing one for each year."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.core.ages import Array
+from lexisflow.mortality.indicators import INDICATORS
+
+OPEN_END = 999
+WIDEST_GROUP = 10  # a wider group says too little about the ages within it
+MOST_UNKNOWN = 0.25
+EXCLUDED_SOURCE = "the source is excluded in the settings table"
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Counts in age groups that do not overlap, with those of unknown age shared out among them."""
+
+    start: Array
+    end: Array
+    count: Array
+    unknown_share: float = 0.0
+    contradictory: bool = False
+
+    def covers(self, low: int, high: int) -> bool:
+        inside = np.minimum(self.end, high) - np.maximum(self.start, low)
+        return inside[(inside > 0) & (self.end - self.start <= WIDEST_GROUP)].sum() == high - low
+
+
+def _finest_groups(start: Array, end: Array, count: Array) -> tuple[Array, Array, Array, bool]:
+    """Treat each group as a difference of cumulated counts, and solve for those, trusting the narrowest groups first."""
+    bounds = np.union1d(start, end)
+    chain, cumulated, contradictory = np.arange(len(bounds)), np.zeros(len(bounds)), False
+    for row in np.lexsort([start, end - start]):
+        low, high = np.searchsorted(bounds, [start[row], end[row]])
+        misfit = cumulated[low] + count[row] - cumulated[high]
+        if chain[low] == chain[high]:
+            contradictory |= abs(misfit) > 1 + 0.01 * count[row]
+        else:
+            joined = chain == chain[high]
+            cumulated[joined] += misfit
+            chain[joined] = chain[low]
+    counts, linked = np.diff(cumulated), chain[:-1] == chain[1:]
+    known = linked & (counts > -1e-6)
+    return bounds[:-1][known], bounds[1:][known], np.maximum(counts[known], 0), contradictory or bool((linked & ~known).any())
+
+
+def resolve_ages(start: Array, span: Array, count: Array) -> Groups:
+    """The finest groups that one series determines: 0 beside 0-4 gives 1-4, and 85+ yields to 85-89 and 90+."""
+    known = ~np.isnan(start)
+    unknown, order = count[~known].sum(), np.argsort(start[known])
+    start, span, count = start[known][order].astype(int), span[known][order].astype(int), count[known][order]
+    end, contradictory = np.where(span < 0, OPEN_END, start + span), False
+    if (end[:-1] > start[1:]).any():
+        start, end, count, contradictory = _finest_groups(start, end, count)
+    total = count.sum()
+    share = unknown / (total + unknown) if unknown else 0.0
+    return Groups(start, end, count * (1 + unknown / total) if total else count, share, contradictory)
+
+
+def source_rank(source: str, priority: Sequence[str]) -> int:
+    order = [*priority, "*"]
+    return order.index(source if source in order else "*")
+
+
+def _outliers(totals: Array, neighbours: Array, tolerance: float) -> Array:
+    """Series that no other bears out, when some are borne out. If none is, the adjacent years decide gross conflicts."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.log(totals)
+        borne_out = (np.abs(logs[:, None] - logs) <= tolerance).sum(axis=1) > 1
+        if borne_out.any() or not len(neighbours):
+            return ~borne_out & borne_out.any()
+        distance = np.abs(logs - np.log(np.median(neighbours)))
+    return (distance > 5 * tolerance) & (distance < 2 * tolerance).any()
+
+
+def choose_series(rows: pd.DataFrame, value: str, priority: Sequence[str], tolerance: float, excluded: Sequence[str] = ()) -> pd.DataFrame:
+    """Resolve every series of one country and sex, and choose one a year. Series are never added together.
+
+    The choice goes by the adult ages covered, then agreement with the others, final before provisional, the priority
+    of the source, and the detail of the ages. A series without a known age keeps one row, with an empty age.
+    """
+    keys = ["year", "source", "series", "status"]
+    rows = rows.reindex(columns=[*keys, "age_start", "age_span", value]).astype({"series": "str", "status": "str"})
+    rows = rows.fillna({"series": "", "status": "final"})
+    start, span, count = (rows[name].to_numpy(float) for name in ("age_start", "age_span", value))
+    positions = sorted(rows.groupby(keys).indices.items())
+    series = pd.DataFrame([key for key, _ in positions], columns=keys).astype(rows[keys].dtypes)
+    groups = [resolve_ages(start[at], span[at], count[at]) for _, at in positions]
+    unknown = np.array([group.unknown_share for group in groups])
+    covered = np.array([sum(group.covers(a, a + n) for a, n in INDICATORS.values()) for group in groups])
+    adults = np.array([g.count[(g.start >= 15) & (g.start < 55)].sum() if g.covers(15, 55) else np.nan for g in groups])
+    usable, years = (covered > 0) & (unknown <= MOST_UNKNOWN), series.year.to_numpy()
+    sources, provisional = series.source.to_list(), (series.status == "provisional").to_list()
+    reasons = np.where(unknown > MOST_UNKNOWN, "over a quarter of the ages are unknown", "adult ages are missing").astype(object)
+    banned = series.source.isin(excluded).to_numpy()
+    reasons[banned], usable = EXCLUDED_SOURCE, usable & ~banned
+    for year in np.unique(years[usable]):
+        rivals = np.flatnonzero(usable & (years == year))
+        neighbours = adults[usable & (np.abs(years - year) == 1) & (adults > 0)]
+        outlier = dict(zip(rivals, _outliers(adults[rivals], neighbours, tolerance), strict=True))
+        ranks = {
+            i: (-covered[i], outlier[i], provisional[i], source_rank(sources[i], priority), -len(groups[i].start))
+            for i in rivals
+        }
+        best = min(ranks, key=ranks.__getitem__)
+        causes = ["covers more ages", "agrees with the others", "is final", "has priority", "has finer ages"]
+        for i in rivals:
+            why = next((c for c, a, b in zip(causes, ranks[best], ranks[i], strict=True) if a != b), "is equivalent")
+            reasons[i] = "" if i == best else f"another series was chosen: {sources[best]} {why}"
+    series = series.assign(
+        unknown_share=unknown.astype(float),
+        contradictory=np.array([group.contradictory for group in groups], dtype=bool),
+        chosen=reasons == "",
+        reason=pd.array(reasons, dtype="str"),
+    )
+    shown = [
+        (g.start, np.where(g.end == OPEN_END, -1, g.end - g.start), g.count) if len(g.start) else ([np.nan], [np.nan], [total])
+        for g, total in zip(groups, (count[at].sum() for _, at in positions), strict=True)
+    ]
+    columns = {name: np.concatenate([np.zeros(0), *(part[i] for part in shown)]) for i, name in enumerate(["age_start", "age_span", value])}
+    series = series.assign(series_id=np.arange(len(series)))
+    return series.loc[series.index.repeat([len(part[0]) for part in shown])].assign(**columns).reset_index(drop=True)

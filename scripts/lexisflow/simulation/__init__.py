@@ -1,0 +1,1 @@
+"""Simulated revisions: a known truth, observed the way real populations are."""

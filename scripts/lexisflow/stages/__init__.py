@@ -1,0 +1,1 @@
+"""One module per rule: read tables, call methods, write tables."""

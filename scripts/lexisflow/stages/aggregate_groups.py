@@ -1,0 +1,48 @@
+"""Aggregates of every group, and the summary table of countries and groups."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lexisflow.core.ages import AGES, SEXES
+from lexisflow.core.aggregation import ALL_SEXES, Estimates, combine, indicators
+from lexisflow.stages.job import Job, long_table
+from lexisflow.tables.estimates import read_country
+
+
+def _summary(location: str, estimates: Estimates, first_year: int) -> pd.DataFrame:
+    series = [
+        (name, sex, column)
+        for name, values in indicators(estimates, estimates.life_tables()).items()
+        for sex, column in (zip(ALL_SEXES, values.T, strict=True) if values.ndim == 2 else [("both", values)])
+    ]
+    names, sexes, columns = zip(*series, strict=True)
+    lengths = [len(column) for column in columns]
+    years = np.concatenate([first_year + np.arange(length) for length in lengths])
+    labels = {"sex": pd.Index(sexes).repeat(lengths), "indicator": pd.Index(names).repeat(lengths)}
+    return pd.DataFrame({"location": location, "year": years, **labels, "variant": "medium", "value": np.concatenate(columns)})
+
+
+def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]:
+    cubes = vars(estimates) | {"asfr": np.stack([estimates.asfr, 0 * estimates.asfr], axis=1)}
+    years = first_year + np.arange(len(estimates.population))
+    return [
+        long_table({"location": group, "sex": sex}, years, AGES, {name: cube[:, s] for name, cube in cubes.items()})
+        for s, sex in enumerate(SEXES)
+    ]
+
+
+def run(job: Job) -> None:
+    files, first = job.inputs, job.config.years.first
+    places = {
+        code: read_country(files["population"][2 * i : 2 * i + 2], files["life_tables"][2 * i : 2 * i + 2], files["fertility"][i])
+        for i, code in enumerate(job.params["countries"])
+    }
+    members = {group: list(rows.country) for group, rows in job.read("groups").groupby("group")}
+    # The sum of some members under the name of the whole group would be a wrong number.
+    if partial := [group for group, codes in members.items() if not set(codes) <= set(places)]:
+        job.note("choice", f"Groups with members that are not in this run are left out: {'; '.join(partial)}")
+    groups = {name: combine([places[code] for code in codes]) for name, codes in members.items() if name not in partial}
+    job.write("indicators", pd.concat([_summary(name, values, first) for name, values in (places | groups).items()]))
+    no_rows = _by_age("", next(iter(places.values())), first)[0].slice(0, 0)
+    job.write("aggregates", pa.concat_tables([no_rows, *(t for name in groups for t in _by_age(name, groups[name], first))]))

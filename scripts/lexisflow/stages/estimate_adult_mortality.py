@@ -1,0 +1,57 @@
+"""A country's 45q15, 35q15 and 15q60 from its observations and the stored world effects."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from lexisflow.core.ages import SEXES, Array
+from lexisflow.core.life_table import life_table
+from lexisflow.inference.series import standard_normals
+from lexisflow.mortality.adult import Anchor, fit_country, summarise
+from lexisflow.mortality.indicators import INDICATORS, safe_logit
+from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
+from lexisflow.stages.job import Job, year_ranges
+from lexisflow.tables.store import read_arrays
+
+# A year rests on data if an observation lies within this many years of it.
+NEAR = 3
+
+
+def _estimate(job: Job, s: int, previous: dict[str, Array], anchored: bool) -> list[pd.DataFrame]:
+    sex, settings, error = SEXES[s], job.config.mortality, job.config.previous
+    arrays, rng = read_arrays(job.inputs["effects"][s]), job.random(SEXES[s])
+    paired, parts, ceiling = standard_normals(rng, len(job.years), settings.draws), [], np.zeros(0)
+    for indicator, (country,) in model_inputs(job, sex).items():
+        world = stored_effects(arrays, sex, indicator)
+        anchor = Anchor(safe_logit(previous[indicator][:, s]), error.error_sd, error.error_range, settings.anchor_distance)
+        fit = fit_country(country, world, anchor if anchored else None)
+        draws = fit.posterior.draw(standard_normals(rng, *paired.shape) if indicator == "15q60" else paired)
+        if indicator == "45q15":
+            ceiling = draws
+            if not len(country.observations):
+                basis = "the previous revision and the regional curve" if anchored else "the regional curve alone"
+                job.note("fallback", f"No usable {sex} observation of 45q15: the estimate rests on {basis}")
+            if country.region not in world.general.groups:
+                job.note("fallback", f"No {sex} observations inform the curve of {country.region}: default priors are used")
+        elif indicator == "35q15":
+            if (crossed := (draws > ceiling).mean(axis=1) > 0.1).any():
+                job.note("fallback", f"Over a tenth of the {sex} draws of 35q15 were cut to 45q15 in {year_ranges(job.years[crossed])}")
+            draws = np.minimum(draws, ceiling)
+        columns = {name: expit(value) for name, value in summarise(draws).items()} | {
+            "previous": previous[indicator][:, s],
+            "basis": np.where(fit.years_from_data <= NEAR, "data", "previous_revision" if anchored else "model"),
+            "anchor_weight": fit.anchor_weight,
+            "hiv_model": country.hiv is not None,
+            **{f"logit_{name}": value for name, value in fit.components.items()},
+        }
+        parts.append(pd.DataFrame({"sex": sex, "indicator": indicator, "year": job.years, **columns}))
+    return parts
+
+
+def run(job: Job) -> None:
+    table = life_table(job.cubes("previous", "mx")[0], SEXES)
+    previous = {indicator: table.q(*ages) for indicator, ages in INDICATORS.items()}
+    own_choice = [value.lower() == "true" for value in job.setting("anchor_to_previous")]
+    anchored = own_choice[0] if own_choice else job.config.mortality.anchor_to_previous
+    parts = [part for s in range(len(SEXES)) for part in _estimate(job, s, previous, anchored)]
+    job.write_by_sex("adult", pd.concat(parts))

@@ -1,0 +1,97 @@
+"""What a stage is given: its files by name, its slice of the configuration, and a place for notes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lexisflow.core.ages import AGES, SEXES, Array
+from lexisflow.core.series import random_stream
+from lexisflow.tables.estimates import read_cubes
+from lexisflow.tables.store import Note, checksum, read_table, write_table
+from lexisflow.workflow.config import partial_config
+from lexisflow.workflow.execution import Call
+
+
+def supplied_cube(rows: pd.DataFrame, value: str, years: Array) -> Array:
+    """A supplied table, which has been checked to be whole, as an array (year, sex, age up to its open age)."""
+    rows = rows[rows.year.isin(years)].sort_values(["year", "sex", "age"])
+    return rows[value].to_numpy().reshape(len(years), len(SEXES), -1)
+
+
+def long_table(labels: Mapping[str, str], years: Array, ages: Array, columns: Mapping[str, Array]) -> pa.Table:
+    """Arrays (year, age) as rows. Where a column has fewer years than `years`, its last rows are empty."""
+    size = len(years) * len(ages)
+    data = {name: pa.repeat(pa.scalar(label, pa.large_string()), size) for name, label in labels.items()}
+    data |= {"year": pa.array(np.repeat(years, len(ages))), "age": pa.array(np.tile(ages, len(years)))}
+    for name, values in columns.items():
+        data[name] = pa.chunked_array([pa.array(values.ravel()), pa.nulls(size - values.size, pa.float64())])
+    return pa.table(data)
+
+
+def year_ranges(years: Any) -> str:
+    """Years for a note: '1990-1993, 2001'."""
+    ordered = np.unique(years).astype(int)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+class Job:
+    def __init__(self, call: Call) -> None:
+        self.rule, self.wildcards, self.params = call.rule, call.wildcards, call.params
+        self.inputs = {name: [Path(path) for path in paths] for name, paths in call.inputs.items()}
+        self.outputs = {name: [Path(path) for path in paths] for name, paths in call.outputs.items()}
+        self.config = partial_config(call.params["config"])
+        self.notes: list[Note] = []
+
+    @property
+    def country(self) -> str:
+        return self.wildcards["country"]
+
+    @property
+    def years(self) -> Array:
+        return np.array(self.config.years.estimated)
+
+    def note(self, kind: str, text: str) -> None:
+        """Record a choice or fallback in the job's log and in the files written from now on."""
+        self.notes.append(Note(self.rule, kind, text))
+
+    def random(self, *names: str) -> np.random.Generator:
+        return random_stream(self.config.seed, self.rule, self.country, *names)
+
+    def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        return read_table(self.inputs[name], columns)
+
+    def cubes(self, name: str, *columns: str) -> list[Array]:
+        return read_cubes(self.inputs[name], columns)
+
+    def setting(self, name: str) -> list[str]:
+        """This country's values of a setting in the `settings` table."""
+        settings = self.read("settings")
+        return list(settings.value[settings.setting == name])
+
+    def write(self, name: str, data: pd.DataFrame | pa.Table) -> None:
+        write_table(self.outputs[name][0], data, self.notes)
+
+    def write_world(self, name: str, frame: pd.DataFrame, pooled: Sequence[str]) -> None:
+        """Write a world rule's file, with the checksums of the countries' files among the inputs named `pooled`."""
+        path = self.outputs[name][0]
+        results = path.parents[1]
+        marks = {file.relative_to(results).as_posix(): checksum(file) for key in pooled for file in self.inputs[key]}
+        write_table(path, frame, self.notes, marks)
+
+    def write_by_sex(self, name: str, frame: pd.DataFrame) -> None:
+        """Split rows between the women's and the men's file. Rows of both sexes together go into each."""
+        frame = frame.assign(country=self.country)[["country", "sex", *frame.columns.difference(["country", "sex"], False)]]
+        for sex, path in zip(SEXES, self.outputs[name], strict=True):
+            write_table(path, frame[frame.sex.isin([sex, "both"])].assign(sex=sex), self.notes)
+
+    def write_cubes(self, name: str, columns: Mapping[str, Any], ages: Array = AGES) -> None:
+        """Write arrays (year, sex, age) that start in the first year, one file per sex."""
+        years = self.config.years.first + np.arange(max(len(values) for values in columns.values()))
+        for s, path in enumerate(self.outputs[name]):
+            of_sex = {column: values[:, s] for column, values in columns.items()}
+            write_table(path, long_table({"country": self.country, "sex": SEXES[s]}, years, ages, of_sex), self.notes)

@@ -1,0 +1,114 @@
+"""Turn registered deaths and empirical life tables into observations with stochastic errors."""
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.core.ages import SEXES, Array, sum_groups
+from lexisflow.mortality.completeness import implied_completeness, stated_completeness
+from lexisflow.mortality.crvs import BANDS, life_table_rates, simulate_errors, to_bands
+from lexisflow.mortality.indicators import INDICATORS
+from lexisflow.mortality.series import EXCLUDED_SOURCE, source_rank
+from lexisflow.stages.job import Job, year_ranges
+
+
+def _banded(counts: Array) -> Array:
+    return sum_groups(counts, BANDS)[:, :-1]
+
+
+def _at(job: Job, by_year: Array, years: pd.Series) -> Array:
+    """The previous revision in these years, or the nearest that it has."""
+    return by_year[np.clip(years.to_numpy() - job.years[0], 0, len(job.years) - 1)]
+
+
+def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> tuple[Array, list[str]]:
+    """For each series: its own source's exposures, else the chosen ones, else the previous revision's population."""
+    rows = job.read("exposures")
+    rows = rows[(rows.sex == sex) & (rows.reason != EXCLUDED_SOURCE)]
+    offers = rows.drop_duplicates("series_id").reset_index(drop=True)
+    counts = to_bands(rows, "population", pd.factorize(rows.series_id)[0], _at(job, population, offers.year))
+    previous = np.maximum(_banded(_at(job, population, offers.year)), 0.5)
+    misfit = np.abs(np.log(np.maximum(counts, 0.5) / previous)) * previous
+    misfit = np.nansum(misfit, axis=1) / previous.sum(axis=1)
+    fits = (misfit <= job.config.crvs.exposure_tolerance) & (counts[:, :9] > 0).all(axis=1)
+    if len(refused := offers.year[offers.chosen & ~fits & offers.year.isin(series.year)]):
+        job.note("fallback", f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the previous revision's population, which is used instead")
+    own = {(year, source): i for i, (year, source) in enumerate(zip(offers.year, offers.source, strict=True)) if fits[i]}
+    chosen = {year: i for i, year in enumerate(offers.year) if fits[i] and offers.chosen[i]}
+    exposure, labels = np.maximum(_banded(_at(job, population, series.year)), 0.5), []
+    for row, (year, source) in enumerate(zip(series.year, series.source, strict=True)):
+        offer = own.get((year, source), chosen.get(year))
+        if offer is None:
+            labels.append("previous revision")
+        else:
+            given = counts[offer] > 0
+            exposure[row, given] = counts[offer, given]
+            labels.append(offers.source[offer] + ("" if given.all() else ", previous revision from 60"))
+    return exposure, labels
+
+
+def _use_each_year_once(job: Job, series: pd.DataFrame, usable: Array) -> pd.Series:
+    """A registration system counts once: a life table replaces the chosen deaths only if its source has priority."""
+    reasons = series.reason.mask(series.source.isin(job.setting("exclude_source")), EXCLUDED_SOURCE)
+    rank = [source_rank(source, job.config.series.priority) for source in series.source]
+    rivals = series.assign(rank=rank)[(reasons == "") & usable].sort_values(["rank", "method", "source"])
+    best = rivals.drop_duplicates("year").set_index("year")
+    losers = rivals[rivals.duplicated("year")]
+    names = (best.source + " " + best.method.str.replace("_", " ")).astype("str")
+    reasons[losers.index] = [f"the same registration is used as {names[year]}" for year in losers.year]
+    return reasons
+
+
+def _completeness(job: Job, sex: str, series: pd.DataFrame, deaths: Array, expected: Array) -> tuple[Array, str] | None:
+    """The annual series and what it rests on, or nothing for a country with no registration and no stated value."""
+    values, basis = stated_completeness(job.read("completeness"), sex, job.years), "stated"
+    if values is None:
+        used = np.flatnonzero((series.reason == "") & ~np.isnan(deaths).all(axis=1))
+        used = used[np.argsort(series.year.to_numpy()[used])]
+        if not len(used):
+            return None
+        totals = np.nansum(deaths, axis=1)[used], np.where(np.isnan(deaths), 0, expected).sum(axis=1)[used]
+        values, basis = implied_completeness(series.year.to_numpy()[used], *totals, job.years), "previous revision"
+        job.note("fallback", f"No {sex} completeness is stated, so it is estimated against the previous revision's deaths")
+    return np.where(values >= job.config.crvs.complete_from, 1.0, values), basis
+
+
+def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+    counted, tables = job.read("deaths"), job.read("life_tables")
+    counted, tables = counted[counted.sex == sex], tables[tables.sex == sex]
+    from_deaths = counted.drop_duplicates("series_id")[["year", "source", "series", "reason"]].assign(method="deaths")
+    from_tables = tables.drop_duplicates(["year", "source"])[["year", "source"]]
+    series = pd.concat([from_deaths, from_tables.assign(series="", reason="", method="life_table")], ignore_index=True)
+    exposure, denominators = _exposures(job, sex, series, population)
+
+    numbers = pd.factorize(counted.series_id)[0], tables.groupby(["year", "source"], sort=False).ngroup().to_numpy()
+    deaths = to_bands(counted, "deaths", numbers[0], _at(job, mx * population, from_deaths.year))
+    rates = life_table_rates(tables, numbers[1], _at(job, mx, from_tables.year))
+    deaths = np.concatenate([deaths, rates * exposure[len(deaths) :]])
+    usable = ~np.isnan(deaths[:, :7]).any(axis=1) | ~np.isnan(deaths[:, 9:]).any(axis=1)
+    if not usable.all():
+        job.note("choice", f"{(~usable).sum()} {sex} series of deaths or life tables ({year_ranges(series.year[~usable])}) lack the ages for any indicator")
+    series["reason"] = _use_each_year_once(job, series, usable)
+
+    people = _at(job, population, series.year) + 1e-9
+    expected = exposure * _banded(_at(job, mx, series.year) * people) / _banded(people)
+    annual, basis = _completeness(job, sex, series, deaths, expected) or (np.ones(0), "")
+    z = _at(job, annual, series.year) if len(annual) else np.ones(len(series))
+    settings = job.config.crvs
+    estimates = simulate_errors(deaths, exposure, z, settings.simulations, settings.underreporting == "printed", job.random(sex))
+    series = series.assign(sex=sex, date=series.year + 0.5, source_type="crvs", completeness=z, exposure_source=denominators)
+    parts = [
+        series.assign(indicator=name, age_start=start, age_span=span, **vars(estimates[name]))
+        for name, (start, span) in INDICATORS.items()
+    ]
+    observations = pd.concat(parts, ignore_index=True).dropna(subset="q").drop(columns="year")
+    completeness = pd.DataFrame({"year": job.years[: len(annual)], "completeness": annual})
+    return observations.astype({"exposure_source": "str"}), completeness.assign(sex=sex, basis=basis)
+
+
+def run(job: Job) -> None:
+    mx, crisis_mx, population = job.cubes("previous", "mx", "crisis_mx", "population")
+    if both := int((job.read("life_tables", ["sex"]).sex == "both").sum()):
+        job.note("choice", f"{both:,} rows of empirical_life_tables are not by sex and are not used")
+    results = [_observe(job, sex, (mx + crisis_mx)[:, s], population[:, s]) for s, sex in enumerate(SEXES)]
+    job.write_by_sex("errors", pd.concat([observations for observations, _ in results]))
+    job.write_by_sex("completeness", pd.concat([completeness for _, completeness in results]))

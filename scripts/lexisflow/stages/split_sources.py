@@ -1,0 +1,66 @@
+"""The checkpoint: validate the inputs and split them by country, rewriting only the extracts that changed."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from lexisflow.stages.job import Job
+from lexisflow.tables.inputs import Inputs, default_crisis_patterns, load_inputs
+from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
+from lexisflow.tables.store import FORMAT_VERSION, checksum, write_json, write_table
+from lexisflow.workflow.staleness import digest, read_index
+
+
+def _pieces(inputs: Inputs) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    """Each extract's file name, rows, and a checksum that ignores the order of rows and the files they came in."""
+    for name, table in inputs.tables.items():
+        if name in UNUSED_TABLES:
+            continue
+        table = table[[column.name for column in SCHEMAS[name].columns]]
+        if name == "standards/crisis_patterns":
+            defaults = default_crisis_patterns()[table.columns]
+            table = pd.concat([table, defaults[~defaults.type.isin(table.type)]], ignore_index=True)
+        hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
+        if "country" in table and name != "groups":
+            positions = table.groupby("country").indices
+            parts = {f"{name}/{country}.parquet": positions.get(country, []) for country in inputs.countries}
+        else:
+            parts = {f"{name}.parquet": range(len(table))}
+        for file, rows in parts.items():
+            yield file, table.iloc[rows], digest([list(table.columns), len(rows), int(hashes[rows].sum())])
+
+
+def _is_simulated(inputs: Inputs) -> bool:
+    sources = (source for table in inputs.tables.values() if "source" in table for source in table.source.unique())
+    return any("simulated" in source.lower() for source in sources)
+
+
+def run(job: Job) -> None:
+    folder, index = Path(job.params["folder"]), job.outputs["index"][0]
+    inputs = load_inputs(folder, job.config)
+    # The checksums of what is on disk are withdrawn while it is rewritten, in case the run is killed half way.
+    ledger = index.parent / "checksums.json"
+    stored = read_index(index.parent, ledger.name)
+    pieces = list(_pieces(inputs))
+    unchanged = {file: mark for file, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()}
+    write_json(ledger, unchanged)
+    for file, rows, _ in pieces:
+        if file not in unchanged:
+            write_table(index.parent / file, rows.sort_values(list(rows.columns)))
+    checksums = {file: mark for file, _, mark in pieces}
+    write_json(ledger, checksums)
+    for note in inputs.notes:
+        job.note("choice", note)
+    supplied = set(inputs.tables["supplied/mortality"].country.unique())
+    contents = {
+        "format_version": FORMAT_VERSION,
+        "ticket": job.params["ticket"],
+        "countries": inputs.countries,
+        "estimated_mortality": [country for country in inputs.countries if country not in supplied],
+        "simulated": _is_simulated(inputs),
+        "notes": inputs.notes,
+        "files": {path.relative_to(folder).as_posix(): checksum(path) for path in inputs.files},
+        "extracts": checksums,
+    }
+    write_json(index, contents)

@@ -1,0 +1,1 @@
+"""Table schemas, reading, validation and atomic writing."""

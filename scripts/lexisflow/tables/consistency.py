@@ -1,0 +1,85 @@
+"""Checks across the cells of a row, the rows of a table, and tables."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.errors import suggestion
+from lexisflow.tables.problems import Problems
+from lexisflow.tables.reading import Tables
+from lexisflow.tables.schemas import COUNTRY_SETTINGS
+
+COUNTRY_CODE = r"[A-Za-z0-9][A-Za-z0-9-]{1,19}"
+_INDICATOR_LIMITS = {"tfr": (0, 15), "srb": (0.5, 2), "1q0": (1e-6, 0.95), "5q0": (1e-6, 0.95), "e0": (1, 120)}
+
+
+def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> None:
+    """Codes must be able to name files, and every table's countries must be in `locations`."""
+    locations, groups = tables["locations"], tables["groups"]
+    if locations.empty:
+        problems.errors.append("the table `locations` has no rows")
+    cause = "a code has 2 to 20 letters, digits or hyphens"
+    problems.rows(locations, ~locations.country.str.fullmatch(COUNTRY_CODE), "country", cause)
+    cause = "the code differs from another only by letter case"
+    problems.rows(locations, locations.country.str.upper().duplicated(), "country", cause)
+    orphan = locations.parent.notna() & ~locations.parent.isin(locations.country)
+    problems.rows(locations, orphan, "parent", lambda row: f"{row.parent!r} is not in `locations`")
+    problems.rows(groups, groups.group.isin(locations.country), "group", "a group cannot be named as a country's code")
+    parents = pd.MultiIndex.from_arrays([groups.group, groups.country.map(dict(locations[["country", "parent"]].values))])
+    twice = parents.isin(pd.MultiIndex.from_frame(groups[["group", "country"]]))
+    problems.rows(groups, twice, "country", "its parent is in the group too, so it would be counted twice")
+
+    def cause_of(row: pd.Series) -> str:
+        return f"{row.country!r} is not in `locations`; add it there, or set extracts.unknown_countries to skip"
+
+    for name, table in tables.items():
+        if "country" in table and (unknown := ~table.country.isin(locations.country)).any():
+            if skip_unknown:
+                codes = ", ".join(sorted(table.country[unknown].unique()))
+                problems.notes.append(f"{name}: {unknown.sum():,} rows are skipped, for places not in `locations`: {codes}")
+            else:
+                problems.rows(table, unknown, "country", cause_of)
+
+
+def check_values(tables: Tables, crisis_types: Collection[str], problems: Problems) -> None:
+    """What the limits of single columns cannot express."""
+    for table in tables.values():
+        if "age_start" in table:
+            problems.rows(table, table.age_span == 0, "age_span", "a span is positive, or -1 for the open group")
+            problems.rows(table, table.age_start.notna() & table.age_span.isna(), "age_span", "the cell is empty")
+    child, crises, indicators = tables["child_mortality"], tables["crises"], tables["previous/indicators"]
+    problems.rows(child, ~child.age_span.isin([1, 5]), "age_span", "the span must be 1 or 5")
+    problems.rows(child, (child.q == 0) | (child.q == 1), "q", "an estimate must lie between 0 and 1, not on them")
+
+    types = {*crisis_types, *tables["standards/crisis_patterns"].type}
+    advice = "has no age pattern, here or in standards/crisis_patterns"
+    problems.rows(crises, ~crises.type.isin(types), "type", lambda r: f"{r.type!r} {advice}{suggestion(r.type, types)}")
+    negative = (crises.deaths < 0) & (crises.type != "covid19")
+    problems.rows(crises, negative, "deaths", "only the excess of covid19 can be negative")
+
+    for name, (low, high) in _INDICATOR_LIMITS.items():
+        outside = (indicators.indicator == name) & ~indicators.value.between(low, high)
+        cause = f"{name} must lie between {low:g} and {high:g}; is it per 100 or per 1,000?"
+        problems.rows(indicators, outside, "value", cause)
+    fertility = tables["supplied/fertility"]
+    problems.rows(fertility, ~fertility.age.between(10, 54) & (fertility.asfr > 0), "age", "mothers are aged 10 to 54")
+    pattern = tables["previous/fertility_pattern"]
+    outside = (pattern.age_start < 10) | (pattern.age_span < 0) | (pattern.age_start + pattern.age_span > 55)
+    problems.rows(pattern, outside, "age_start", "the groups must be closed, and lie within ages 10 to 54")
+    total = pattern.groupby(["country", "year_start"]).share.transform("sum")
+    problems.rows(pattern, np.abs(total - 1) > 0.05, "share", "the shares of this country and period do not sum to 1")
+
+
+def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
+    """The `settings` table: known names, allowed values, and one value each."""
+    unknown = ~settings.setting.isin(COUNTRY_SETTINGS)
+    problems.rows(
+        settings, unknown, "setting", lambda row: f"{row.setting!r} is unknown{suggestion(row.setting, COUNTRY_SETTINGS)}"
+    )
+    for name, values in COUNTRY_SETTINGS.items():
+        if values:
+            wrong = (settings.setting == name) & ~settings.value.str.lower().isin(values)
+            problems.rows(settings, wrong, "value", f"{name} takes one of {', '.join(values)}")
+    twice = settings.duplicated(["country", "setting"]) & (settings.setting != "exclude_source")
+    problems.rows(settings, twice, "setting", "this country already has a value for this setting")

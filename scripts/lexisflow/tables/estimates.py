@@ -1,0 +1,38 @@
+"""Reading a country's or a group's estimates from result files into arrays."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array
+from lexisflow.core.aggregation import COUNTS, Estimates
+from lexisflow.tables.store import read_table
+
+
+def _cube(frame: pd.DataFrame, column: str, sexes: int = len(SEXES)) -> Array:
+    return frame[column].to_numpy().reshape(sexes, -1, len(AGES)).swapaxes(0, 1)
+
+
+def read_cubes(paths: Sequence[Path], columns: Sequence[str]) -> list[Array]:
+    """Columns of a country's files by sex, year and age 0-130, each as an array (year, sex, age)."""
+    frame = read_table(paths, columns)
+    return [_cube(frame, column, len(paths)) for column in columns]
+
+
+def read_asfr(path: Path) -> Array:
+    """Shaped (year, age 0-130)."""
+    rates = read_table([path], ["asfr"]).asfr.to_numpy().reshape(-1, len(FERTILE_AGES))
+    return np.pad(rates, [(0, 0), (FERTILE_AGES[0], AGES[-1] - FERTILE_AGES[-1])])
+
+
+def read_country(population: Sequence[Path], life_tables: Sequence[Path], fertility: Path) -> Estimates:
+    people, *flows = read_cubes(population, COUNTS)
+    return Estimates(people, *(flow[:-1] for flow in flows), *read_cubes(life_tables, ["mx"]), read_asfr(fertility))
+
+
+def group_estimates(rows: pd.DataFrame) -> Estimates:
+    """From one group's rows of `summary/aggregates.parquet`."""
+    flows = (_cube(rows, column)[:-1] for column in (*COUNTS[1:], "mx"))
+    return Estimates(_cube(rows, "population"), *flows, _cube(rows, "asfr")[:-1, 0])

@@ -1,0 +1,106 @@
+"""Whether the tables hold enough to estimate each country: whole schedules, and a source for every component."""
+
+import numpy as np
+import pandas as pd
+
+from lexisflow.core.ages import SEXES, abridged_starts
+from lexisflow.tables.problems import Problems
+from lexisflow.tables.reading import Tables
+
+# What must be there for a country that does not supply a component. `table:name` is an indicator.
+_NEEDS = {
+    "supplied/base_population": ["previous/population"],
+    "supplied/mortality": ["previous/mortality", "previous/population"],
+    "supplied/fertility": ["previous/indicators:tfr", "previous/fertility_pattern"],
+    "supplied/sex_ratio": ["previous/indicators:srb"],
+    "supplied/migration": ["previous/indicators:net_migration"],
+}
+LOWEST_OPEN_AGE = 60
+
+
+def _by_sex(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.sex != "both"] if "sex" in table else table
+
+
+def check_components(tables: Tables, countries: list[str], problems: Problems) -> None:
+    """Each component is supplied, or the tables that it is estimated from have the country."""
+    for supplied, needs in _NEEDS.items():
+        for need in needs:
+            name, _, indicator = need.partition(":")
+            table = tables[name]
+            table = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else _by_sex(table)
+            if missing := sorted(set(countries) - set(tables[supplied].country.unique()) - set(table.country.unique())):
+                what = f"rows of {indicator} for both sexes" if indicator else "rows"
+                listed = ", ".join(missing[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
+                problems.errors.append(f"`{name}` has no {what} for {listed}: add them, or give `{supplied}`")
+
+
+def _check_grid(table: pd.DataFrame, name: str, axes: dict[str, range | tuple[str, ...]], problems: Problems) -> None:
+    """Every combination of `axes`, and of the ages from the lowest to the highest, must have a row."""
+    for country, rows in table.groupby("country"):
+        wanted = dict(axes)
+        if "age" in rows:
+            wanted["age"] = range(rows.age.min() if name == "supplied/fertility" else 0, rows.age.max() + 1)
+        grid = pd.MultiIndex.from_product(list(wanted.values()), names=list(wanted))
+        if len(missing := grid[~grid.isin(pd.MultiIndex.from_frame(rows[list(wanted)]))]):
+            first = ", ".join(f"{axis} {value}" for axis, value in zip(wanted, missing[0], strict=True))
+            more = f" (and {len(missing) - 1:,} more)" if len(missing) > 1 else ""
+            problems.errors.append(f"{rows._file.iloc[0]}: {country} has no row for {first}{more}")
+
+
+def check_supplied(tables: Tables, years: range, problems: Problems) -> None:
+    """A supplied component covers every year, sex and age."""
+    for name in _NEEDS:
+        table, needed = tables[name], years[:1] if name == "supplied/base_population" else years
+        _check_grid(table, name, {"year": needed} | ({"sex": SEXES} if "sex" in table else {}), problems)
+        if unused := int((~table.year.isin(needed)).sum()):
+            problems.notes.append(f"{name}: {unused:,} rows lie outside the years of this run and are not used")
+    for name in ("supplied/mortality", "supplied/base_population"):
+        table = tables[name]
+        highest = table.groupby("country").age.transform("max")
+        low = (table.age == highest) & (highest < LOWEST_OPEN_AGE)
+        problems.rows(table, low, "age", f"the highest age is open, and must be at least {LOWEST_OPEN_AGE}")
+        if "mx" in table:
+            problems.rows(table, (table.age == 130) & (table.mx == 0), "mx", "the rate at 130+ must be positive")
+
+
+def _check_partition(table: pd.DataFrame, owner: str, times: list[str], closed: bool, problems: Problems) -> None:
+    """Each schedule's age groups follow on without gap or overlap, alike in all the schedules of one `owner`."""
+    keys = [owner, *times] + (["sex"] if "sex" in table else [])
+    schedule = table.groupby(keys, sort=False).ngroup().to_numpy()
+    order = np.lexsort([table.age_start.to_numpy(), schedule])
+    schedule, start, span = schedule[order], table.age_start.to_numpy()[order], table.age_span.to_numpy()[order]
+    first, last = schedule != np.roll(schedule, 1), schedule != np.roll(schedule, -1)
+    first[:1], last[-1:] = True, True
+    broken = np.empty(len(table), dtype=bool)
+    broken[order] = np.where(last, (span == -1) == closed, start + span != np.roll(start, -1))
+    broken[order] |= first & (start != 0) & (not closed)
+    shape = "" if closed else ", from age 0 to an open group"
+    problems.rows(table, broken, "age_start", f"the age groups must follow one another without gap or overlap{shape}")
+    if not broken.any():
+        sizes = table.groupby([owner, "age_start"]).age_span.transform("size")
+        count = table.groupby([owner, *times], sort=False).size().groupby(owner).size() * (2 if "sex" in table else 1)
+        uneven = sizes != table[owner].map(count)
+        problems.rows(table, uneven, "age_start", f"this age group must be given for every date and sex of its {owner}")
+
+
+def check_schedules(tables: Tables, problems: Problems) -> None:
+    """The previous revision and the standards are used as whole schedules, so they cannot be ragged."""
+    mortality, population = _by_sex(tables["previous/mortality"]), _by_sex(tables["previous/population"])
+    logquad = _by_sex(tables["standards/logquad"]).assign(standard="logquad")
+    _check_partition(mortality, "country", ["year_start"], False, problems)
+    _check_partition(population, "country", ["date"], False, problems)
+    _check_partition(tables["previous/fertility_pattern"], "country", ["year_start"], True, problems)
+    _check_partition(tables["standards/crisis_patterns"], "type", [], False, problems)
+    _check_partition(logquad, "standard", [], False, problems)
+    for table in (mortality, population, logquad):
+        low = (table.age_span == -1) & (table.age_start < LOWEST_OPEN_AGE + 5)
+        problems.rows(table, low, "age_start", f"the open group must start at {LOWEST_OPEN_AGE + 5} or above")
+    single = mortality.groupby("country").age_span.transform("max") == 1
+    for table in (mortality[~single], logquad):
+        odd = ~table.age_start.isin(abridged_starts(130))
+        odd |= (table.age_span > 0) & (table.age_span != table.age_start.map({0: 1, 1: 4}).fillna(5))
+        problems.rows(table, odd, "age_span", "the age groups must be 0, 1-4, 5-9, ...")
+    patterns = tables["standards/crisis_patterns"]
+    flat = patterns.groupby("type").relative_rate.transform("max") == 0
+    problems.rows(patterns, flat, "relative_rate", "a pattern needs a positive rate at some age")

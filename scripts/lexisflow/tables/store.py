@@ -1,0 +1,103 @@
+"""Result files: Parquet, written atomically, carrying their format version and the notes of the job that made them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lexisflow.errors import InputError
+
+FORMAT_VERSION = 1
+_VERSION, _NOTES, _POOLED = b"lexisflow.format_version", b"lexisflow.notes", b"lexisflow.pooled"
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something a user should know about a result. `kind` is `choice`, `fallback` or `not_converged`."""
+
+    stage: str
+    kind: str
+    text: str
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A hidden file to write to, which takes the place of `path` once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
+
+
+def write_table(path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), pooled: Mapping[str, str] | None = None) -> None:
+    table = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data, preserve_index=False, nthreads=1)
+    metadata = {_VERSION: str(FORMAT_VERSION), _NOTES: json.dumps([astuple(note) for note in notes])}
+    if pooled is not None:
+        metadata[_POOLED] = json.dumps(pooled)
+    repetitive = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
+    with atomic(path) as partial:
+        pq.write_table(table.replace_schema_metadata(metadata), partial, use_dictionary=repetitive)
+
+
+def _open(path: Path) -> pq.ParquetFile:
+    file = pq.ParquetFile(path)
+    version = int((file.metadata.metadata or {}).get(_VERSION, FORMAT_VERSION))
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; this Lexisflow reads up to {FORMAT_VERSION}")
+    return file
+
+
+def read_table(paths: Iterable[Path], columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """The rows of result files, one after another."""
+    tables = [_open(path).read(columns, use_threads=False) for path in paths]
+    return pa.concat_tables(tables).to_pandas(use_threads=False)
+
+
+def read_notes(path: Path) -> list[Note]:
+    return [Note(*fields) for fields in json.loads(_open(path).metadata.metadata[_NOTES])]
+
+
+def read_pooled(path: Path) -> dict[str, str]:
+    """For a world rule's file: the countries' files that it was made from, and their checksums at the time."""
+    return json.loads(_open(path).metadata.metadata[_POOLED])
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def arrays_table(arrays: Mapping[str, Any]) -> pa.Table:
+    """Named numeric arrays as a table of name, shape and flattened values."""
+    values = [np.asarray(array, dtype=float) for array in arrays.values()]
+    columns = {
+        "name": pa.array(list(arrays), pa.string()),
+        "shape": pa.array([list(array.shape) for array in values], pa.list_(pa.int64())),
+        "values": pa.array([array.ravel() for array in values], pa.list_(pa.float64())),
+    }
+    return pa.table(columns)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    return {name: values.reshape(shape) for name, shape, values in read_table([path]).itertuples(index=False)}

@@ -1,0 +1,1 @@
+"""What the Snakefile needs: settings, staleness and job execution. Cheap to import."""

@@ -1,0 +1,144 @@
+"""The configuration's types and limits. Its defaults live in config.yaml alone."""
+
+import copy
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, Literal
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from lexisflow.errors import InputError, suggestion
+from lexisflow.paths import WORKFLOW
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Year = Annotated[int, Field(ge=1700, le=2300)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Years(Section):
+    first: Year
+    last_estimate: Year
+    last_projection: Year
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Years":
+        if not self.first < self.last_estimate <= self.last_projection:
+            raise ValueError("first must come before last_estimate, and last_estimate not after last_projection")
+        return self
+
+    @property
+    def estimated(self) -> range:
+        return range(self.first, self.last_estimate + 1)
+
+
+class Extracts(Section):
+    unknown_countries: Literal["refuse", "skip"]
+
+
+class Series(Section):
+    priority: list[str]
+    tolerance: Share
+
+
+class Crvs(Section):
+    simulations: Annotated[int, Field(ge=100, le=100_000)]
+    complete_from: Share
+    underreporting: Literal["reciprocal", "printed"]
+    exposure_tolerance: Positive
+
+
+class Inclusion(Section):
+    min_completeness: Share
+    min_45q15: Share
+    min_other_q: Share
+    max_recall_lag: Positive
+    crisis_rate: Annotated[float, Field(gt=0, le=1)]
+    retrospective_window: Annotated[int, Field(ge=1, le=25)]
+    spike: Positive
+    max_departure: Positive
+
+
+class Previous(Section):
+    error_sd: Positive
+    error_range: Positive
+
+
+class Mortality(Section):
+    engine: Literal["wpp"]
+    anchor_to_previous: bool
+    anchor_distance: Positive
+    draws: Annotated[int, Field(ge=100, le=200_000)]
+    pool_country_sds: bool
+    hiv_prevalence: Annotated[float, Field(gt=0, le=1)]
+    hiv_start: Year
+    merge_regions: dict[str, str]
+
+
+class Config(Section):
+    inputs: str | None
+    results: Annotated[str, Field(min_length=1, pattern=r"^[^{}]+$")]
+    countries: Annotated[list[str], Field(min_length=1)] | None
+    seed: Annotated[int, Field(ge=0)]
+    years: Years
+    extracts: Extracts
+    series: Series
+    crvs: Crvs
+    inclusion: Inclusion
+    previous: Previous
+    mortality: Mortality
+
+    @field_validator("countries", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        return re.findall(r"[^,\s]+", value) if isinstance(value, str) else value
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return yaml.safe_load((WORKFLOW / "config.yaml").read_text(encoding="utf-8"))
+
+
+def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        head, _, rest = str(key).partition(".")
+        if rest and isinstance(base.get(head), dict):
+            _merge(base[head], {rest: value})
+        elif isinstance(value, Mapping) and isinstance(base.get(key), dict):
+            _merge(base[key], value)
+        else:
+            base[key] = value
+
+
+def _dotted_keys(settings: Mapping[str, Any]) -> list[str]:
+    nested = [f"{key}.{inner}" for key, value in settings.items() if isinstance(value, dict) for inner in value]
+    return [*settings, *nested]
+
+
+def load_config(changes: Mapping[str, Any] | None = None) -> Config:
+    """The defaults with `changes` merged over them. Keys may be nested, or dotted as in `mortality.draws`."""
+    settings = copy.deepcopy(_defaults())
+    known = _dotted_keys(settings)
+    _merge(settings, changes or {})
+    try:
+        return Config.model_validate(settings)
+    except ValidationError as error:
+        lines = []
+        for problem in error.errors():
+            key = ".".join(map(str, problem["loc"]))
+            if problem["type"] == "extra_forbidden":
+                lines.append(f"setting {key!r} is unknown{suggestion(key, known)}")
+            else:
+                lines.append(f"setting {key!r} is {problem['input']!r}: {problem['msg'].removeprefix('Value error, ')}")
+        raise InputError("The configuration is invalid:\n  " + "\n  ".join(lines)) from None
+
+
+def partial_config(sections: Mapping[str, Any]) -> Config:
+    """A configuration with only these top-level keys, so that a stage cannot read a setting that it did not declare."""
+    whole = load_config(sections)
+    return Config.model_construct(**{key: getattr(whole, key) for key in sections})
