@@ -21,6 +21,7 @@ series:
 crvs:
   simulations: 1000 # simulated registers per observation
   complete_from: 0.95 # completeness from which registration counts as complete
+  complete_sources: [HMD] # these publish only complete registration, so stated values from 0.85 count as complete
   underreporting: reciprocal # total deaths are D/z; `printed` is the paper's D(2 - z)
   exposure_tolerance: 0.2 # exposures further than this share from the previous revision's are replaced by it
 
@@ -32,10 +33,10 @@ inclusion:
   crisis_rate: 0.001 # crisis deaths per person from which a year is excluded; below it they are subtracted
   retrospective_window: 7 # years of crises around its date that a survey or census observation covers
   spike: 0.3 # logits by which a year of registration may stand out from its neighbours
-  max_departure: 0.9 # logits by which registration may fall short of the previous revision
+  max_departure: 0.9 # logits by which registration may differ from the previous revision
 
 previous:
-  error_sd: 0.1 # SD of the previous revision's error, in logits of adult mortality
+  error_sd: 0.12 # SD of the error in the previous revision's log death rates, where it had no registration
   error_range: 25 # years over which that error stays alike
 
 mortality:

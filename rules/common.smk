@@ -8,7 +8,7 @@ from lexisflow.errors import InputError
 from lexisflow.paths import RESOURCES
 from lexisflow.workflow.config import load_config
 from lexisflow.workflow.execution import Call, run_call, run_in_pool
-from lexisflow.workflow.staleness import code_hash, digest, extracts_ticket, folder_state, read_index
+from lexisflow.workflow.staleness import code_hash, digest, extracts_ticket, folder_state, read_index, stored_ticket
 
 try:
     SETTINGS = load_config(config).model_dump()
@@ -95,18 +95,36 @@ def every(paths, which="countries"):
     ]
 
 
-def pooled(paths):
-    """Inputs of a world rule. Their dates count only for `consolidate`; otherwise the stored effects are kept."""
-    files = every(paths, "estimated_mortality")
-    return lambda wildcards: [
-        path if "consolidate" in workflow.dag_settings.targets else ancient(path) for path in files(wildcards)
-    ]
+def world_ticket(name, *extracts):
+    """What a world rule's result depends on, apart from the content of the countries' files."""
+    return lambda wildcards: digest(
+        [FINGERPRINTS[name], index()["estimated_mortality"], [index()["extracts"][file] for file in extracts]]
+    )
+
+
+def pooled(output, ticket, **files):
+    """The inputs of a world rule: these files of every country, unless its stored result is to be kept.
+
+    To keep it, the rule is given an input that cannot exist, and Snakemake then takes the stored file for a source.
+    ancient() would be simpler, but is unsafe: once one country has changed, Snakemake no longer examines any job below
+    the world rule, and so misses every other country's changes.
+    """
+
+    def inputs(wildcards):
+        asked, current = workflow.dag_settings, ticket(wildcards)
+        refit = "consolidate" in asked.targets or asked.forceall or not workflow.is_main_process
+        refit = refit or any(name in FINGERPRINTS for name in [*asked.forcerun, *asked.targets])
+        if not refit and stored_ticket(Path(output.format_map(wildcards))) == current:
+            return {"kept": f"{output}.kept".format_map(wildcards)}
+        return {name: every(paths, "estimated_mortality")(wildcards) for name, paths in files.items()}
+
+    return unpack(inputs)
 
 
 def uses(name, *keys, resources=(), after=()):
     """A rule's params: its slice of the settings, and a checksum of its code and resources.
 
-    A world rule ignores the dates of its inputs, so it names the rules that it comes `after`, and is refitted when
+    A world rule is not rerun by its inputs, so it names the rules that it comes `after`, and is refitted when
     their code or settings change.
     """
     settings = {key: SETTINGS[key] for key in keys}
@@ -128,3 +146,10 @@ def execute(name, input, output, params, wildcards, log):
             run_call(call)
     except InputError as error:
         raise WorkflowError(str(error)) from None
+
+
+onstart:
+    # The limit on submissions per second is for clusters. It sets a timer for every job that never stops waking the
+    # scheduler, which on one machine comes to half of all CPU time, and no option turns it off.
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None

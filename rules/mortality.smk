@@ -4,16 +4,14 @@
 rule fit_world_mortality:
     """Fit the hierarchical model of adult mortality to all countries."""
     input:
-        observations=pooled(f"{RESULTS}/observations/{{country}}_{{sex}}.parquet"),
-        child=pooled(stage("child_mortality")),
-        hiv=pooled(extract("hiv")),
-        locations=pooled(extract("locations")),
+        pooled(world("adult_mortality_{sex}"), world_ticket("fit_world_mortality"), observations=f"{RESULTS}/observations/{{country}}_{{sex}}.parquet", child=stage("child_mortality"), hiv=extract("hiv"), locations=extract("locations")),
     output:
         effects=world("adult_mortality_{sex}"),
     log:
         log_of("fit_world_mortality", "sex"),
     params:
-        **uses("fit_world_mortality", "years", "mortality", after=["adjust_bias"]),
+        **uses("fit_world_mortality", "years", "previous", "mortality", after=["adjust_bias"]),
+        ticket=world_ticket("fit_world_mortality"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -41,14 +39,15 @@ rule estimate_adult_mortality:
 rule fit_standards:
     """Take the log-quadratic model from the inputs, or fit it."""
     input:
+        pooled(world("logquad"), world_ticket("fit_standards", "standards/logquad.parquet"), previous=stage("previous_revision")),
         logquad=extract("standards/logquad"),
-        previous=pooled(stage("previous_revision")),
     output:
         logquad=world("logquad"),
     log:
         log_of("fit_standards"),
     params:
         **uses("fit_standards", after=["prepare_previous"]),
+        ticket=world_ticket("fit_standards", "standards/logquad.parquet"),
     run:
         execute(rule, input, output, params, wildcards, log)
 

@@ -24,13 +24,14 @@ rule simulate_crvs_errors:
 rule pool_sampling_errors:
     """Take the medians of the reported sampling errors."""
     input:
-        observations=pooled(extract("mortality_observations")),
+        pooled(world("sampling_errors"), world_ticket("pool_sampling_errors"), observations=extract("mortality_observations")),
     output:
         pooled=world("sampling_errors"),
     log:
         log_of("pool_sampling_errors"),
     params:
         **uses("pool_sampling_errors"),
+        ticket=world_ticket("pool_sampling_errors"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -71,13 +72,14 @@ rule select_observations:
 rule fit_world_bias:
     """Estimate each kind of source's average bias."""
     input:
-        selected=pooled(stage("selected_observations")),
+        pooled(world("bias"), world_ticket("fit_world_bias"), selected=stage("selected_observations")),
     output:
         bias=world("bias"),
     log:
         log_of("fit_world_bias"),
     params:
-        **uses("fit_world_bias", "previous", after=["select_observations"]),
+        **uses("fit_world_bias", after=["select_observations"]),
+        ticket=world_ticket("fit_world_bias"),
     run:
         execute(rule, input, output, params, wildcards, log)
 

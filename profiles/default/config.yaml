@@ -2,6 +2,8 @@
 # process for each of several thousand small jobs would take far longer than the work itself.
 force-use-threads: true
 scheduler: greedy
+# The scheduler looks at the inputs of every ready job each time that one finishes, unless it is given a sample.
+scheduler-subsample: 8
 rerun-incomplete: true
 # Result files are rewritten whole or not at all, so their dates are enough; checksums of every input cost minutes.
 max-checksum-file-size: 0

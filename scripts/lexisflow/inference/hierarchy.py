@@ -14,10 +14,11 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from lexisflow.core.ages import Array
-from lexisflow.inference.units import WALK_SDS, Spectrum, Unit, invert
+from lexisflow.inference.units import WALK_SDS, Spectrum, Unit, covariance, invert
 
 MAX_SWEEPS = 60
-TOLERANCE = 0.01  # on the log SDs
+TOLERANCE = 0.02  # on the log SDs, whose posterior SDs are several times as large
+NEGLIGIBLE = 1e-3  # a change in an SD, as a share of the bound of its prior
 
 
 def pc_rate(bound: float) -> float:
@@ -160,7 +161,7 @@ def _sweep(
 ) -> tuple[Fit, Array]:
     """Update the walks' prior and the groups at the SDs of `fit`, and propose the next log SDs."""
     grid = WALK_SDS if units[0].walk is not None else WALK_SDS[:1]
-    spectra = [Spectrum.of(unit, fit.sds, grid) for unit in units]
+    spectra = [Spectrum.of(covariance(unit.known, unit.components, fit.sds), unit.walk, grid) for unit in units]
     weights = np.tile(softmax(fit.walk.log_weights(grid)), (len(units), 1))
     if fit.groups and len(grid) > 1:
         moments = (_moments(unit, fit.groups[unit.group]) for unit in units)
@@ -192,6 +193,9 @@ def _sweep(
 def fit_hierarchy(units: Sequence[Unit], prior: GroupPrior, bounds: Mapping[str, float], walk: WalkPrior) -> Fit:
     """`bounds` names each variance component, with the SD that its PC prior exceeds with probability 0.01."""
     fit = Fit({}, {name: 1 / pc_rate(bound) for name, bound in bounds.items()}, walk, 0, not units)
+    if len(units) > 50:  # most of the way can be found from a sample, at a fraction of the cost
+        sample = fit_hierarchy(units[::5], prior, bounds, walk)
+        fit = replace(fit, sds=sample.sds, walk=sample.walk)
     # A walk with more steps than there are observations has an equivalent with fewer.
     units = [u if u.walk is None else replace(u, walk=np.linalg.qr(u.walk.T, mode="r").T) for u in units]
     proposals: list[Array] = []
@@ -204,8 +208,9 @@ def fit_hierarchy(units: Sequence[Unit], prior: GroupPrior, bounds: Mapping[str,
         proposals, steps = [*proposals[-3:], proposal], [*steps[-3:], proposal - current]
         mix = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-3)[0]
         following = proposal - np.clip(mix @ np.diff(proposals, axis=0), -0.7, 0.7)
-        change = np.abs([*steps[-1], *(following - current), np.log(fit.walk.median / before.median)]).max()
-        converged = bool(change < TOLERANCE and fit.sweeps > 2)
+        change = np.maximum(np.abs(steps[-1]), np.abs(following - current))
+        settled = (change < TOLERANCE) | (change * np.exp(current) < NEGLIGIBLE * np.array(list(bounds.values())))
+        converged = bool(settled.all() and abs(np.log(fit.walk.median / before.median)) < TOLERANCE and fit.sweeps > 2)
         fit = replace(fit, converged=converged)
         if not converged:
             fit = replace(fit, sds=dict(zip(bounds, np.exp(following).tolist(), strict=True)))

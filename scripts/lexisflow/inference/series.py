@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.hierarchy import Gaussian
-from lexisflow.inference.units import Spectrum, Unit
+from lexisflow.inference.units import Spectrum, invert
 
 
 @dataclass(frozen=True)
@@ -22,21 +21,33 @@ class SeriesPosterior:
     parts: dict[str, Array]
 
     def draw(self, normals: Array) -> Array:
-        """Turn standard normals (time, draw) into draws. The same normals give closely paired draws of two series."""
-        edges = np.rint(np.append(0, np.cumsum(self.weights)) * normals.shape[1]).astype(int)
-        factors = np.linalg.cholesky(self.covariances + 1e-12 * np.eye(len(normals))).astype(normals.dtype)
-        draws = np.empty_like(normals)
-        for mean, factor, start, stop in zip(self.means, factors, edges[:-1], edges[1:], strict=True):
-            draws[:, start:stop] = factor @ normals[:, start:stop] + mean[:, None].astype(normals.dtype)
-        return draws
+        """Turn `standard_normals` into draws (time, draw). The same normals give closely paired draws of two series.
+
+        Each column of normals gives a draw and its mirror image, which halves the work and steadies the quantiles.
+        """
+        half = normals.shape[1]
+        edges = np.rint(np.append(0, np.cumsum(self.weights)) * half).astype(int)
+        factors = np.linalg.cholesky(self.covariances + 1e-10 * np.eye(len(normals))).astype(normals.dtype)
+        draws = np.empty((len(normals), 2, half), normals.dtype)
+        for mean, factor, start, stop in zip(self.means.astype(normals.dtype), factors, edges[:-1], edges[1:], strict=True):
+            deviation = factor @ normals[:, start:stop]
+            np.add(mean[:, None], deviation, out=draws[:, 0, start:stop])
+            np.subtract(mean[:, None], deviation, out=draws[:, 1, start:stop])
+        return draws.reshape(len(normals), -1)
 
 
 def standard_normals(rng: np.random.Generator, length: int, draws: int) -> Array:
-    """(length, draws) in single precision. Neighbours are mirror images, which steadies the quantiles."""
-    normals = np.empty((length, draws), dtype=np.float32)
-    normals[:, ::2] = rng.standard_normal((length, (draws + 1) // 2), dtype=np.float32)
-    normals[:, 1::2] = -normals[:, : draws - 1 : 2]
-    return normals
+    """Enough, in single precision, for this many draws of a series (rounded up to an even number)."""
+    return rng.standard_normal((length, (draws + 1) // 2), dtype=np.float32)
+
+
+def walk_likelihood(
+    y: Array, sampling: Array, noise: Array, shared: Gaussian, terms: Mapping[str, Array], walk: Array, walk_sds: Array
+) -> Array:
+    """The log likelihood of each of `walk_sds`, in the model of `series_posterior`."""
+    own = sum(terms.values(), np.zeros_like(shared.covariance))
+    spectrum = Spectrum.of(noise + sampling @ own @ sampling.T, sampling @ walk, walk_sds)
+    return spectrum.log_likelihood(y - sampling @ shared.mean, sampling @ shared.covariance @ sampling.T)
 
 
 def series_posterior(
@@ -47,30 +58,23 @@ def series_posterior(
     terms: Mapping[str, Array],
     walk: Array,
     walk_sds: Array,
-    log_prior: Array,
+    weights: Array,
 ) -> SeriesPosterior:
     """The series x = shared + sum of terms + walk, seen as y = sampling x + noise.
 
-    `terms` are covariances over time. `shared` is a posterior that already holds this unit's data, or is to be left
+    `terms` are covariances over time, and `weights` the probabilities of `walk_sds`.
+    `shared` is a posterior that already holds this unit's data, or is to be left
     as it is, so it is averaged over and not updated; with fixed variances the result is the exact joint posterior.
     """
     own = sum(terms.values(), np.zeros_like(shared.covariance))
-    residual = y - sampling @ shared.mean
-    unit = Unit("", y, sampling, noise + sampling @ own @ sampling.T, walk=sampling @ walk)
-    spectrum = Spectrum.of(unit, {}, walk_sds)
-    weights = softmax(log_prior + spectrum.log_likelihood(residual, sampling @ shared.covariance @ sampling.T))
-    kept = weights > 1e-4
-    weights, walk_sds = weights[kept] / weights[kept].sum(), walk_sds[kept]
-
-    pull = spectrum.solve(residual)[kept] @ sampling
-    vectors = sampling.T @ spectrum.vectors
-    information = sampling.T @ spectrum.base @ sampling - (vectors * spectrum.shrink[kept, None, :]) @ vectors.T
-    steps = walk @ walk.T
+    kept = weights > 1e-3
+    weights, walk_sds, steps = weights[kept] / weights[kept].sum(), walk_sds[kept], walk @ walk.T
+    weighted = sampling.T @ invert(noise)
     prior = own + walk_sds[:, None, None] ** 2 * steps
-    left = np.eye(len(own)) - prior @ information
-    # Written as a sum of squares (Joseph's form), it stays positive definite where the data are very precise.
-    gain = prior @ (sampling.T @ spectrum.base - (vectors * spectrum.shrink[kept, None, :]) @ spectrum.vectors.T)
-    covariances = left @ (prior + shared.covariance) @ left.mT + gain @ noise @ gain.mT
+    # The share of a prior deviation that the observations leave standing.
+    left = np.linalg.inv(np.eye(len(own)) + prior @ (weighted @ sampling))
+    pull = (weighted @ (y - sampling @ shared.mean)) @ left
+    covariances = left @ (prior + shared.covariance @ left.mT)
     parts = {name: term @ (weights @ pull) for name, term in terms.items()}
     parts["walk"] = steps @ ((weights * walk_sds**2) @ pull)
-    return SeriesPosterior(walk_sds, weights, shared.mean + (prior @ pull[..., None])[..., 0], covariances, parts)
+    return SeriesPosterior(walk_sds, weights, shared.mean + (prior @ pull[..., None])[..., 0], (covariances + covariances.mT) / 2, parts)

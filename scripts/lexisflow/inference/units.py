@@ -62,9 +62,10 @@ class Spectrum:
     log_determinant: Array
 
     @classmethod
-    def of(cls, unit: Unit, sds: Mapping[str, float], grid: Array) -> "Spectrum":
-        base = invert(covariance(unit.known, unit.components, sds))
-        walk = np.zeros((len(base), 0)) if unit.walk is None else unit.walk
+    def of(cls, rest: Array, walk: Array | None, grid: Array) -> "Spectrum":
+        """`rest` is the covariance of all but the walk."""
+        base = invert(rest)
+        walk = np.zeros((len(base), 0)) if walk is None else walk
         weighted = base @ walk
         values, rotation = np.linalg.eigh(walk.T @ weighted)
         growth = 1 + np.outer(grid**2, np.maximum(values, 0))

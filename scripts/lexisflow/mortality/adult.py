@@ -8,24 +8,26 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.special import softmax
 
 from lexisflow.core.ages import Array
 from lexisflow.core.series import interpolation_matrix
 from lexisflow.inference.hierarchy import Fit, Gaussian, GroupPrior, WalkPrior, fit_hierarchy
-from lexisflow.inference.series import SeriesPosterior, series_posterior
-from lexisflow.inference.units import WALK_SDS, Unit, covariance, matern, random_walk_basis, smooth_curve_basis
+from lexisflow.inference.series import SeriesPosterior, series_posterior, walk_likelihood
+from lexisflow.inference.units import WALK_SDS, Unit, covariance, random_walk_basis, smooth_curve_basis
+from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.observations import NOISE_COMPONENTS, Observations
 
 KNOTS = np.linspace(np.log(0.001), np.log(0.6), 160)
-# Logit q at a 5q0 of 0.05, and its slope in log 5q0: round figures near the log-quadratic model's at k = 0.
-DEFAULT_LINES = {
-    ("female", "45q15"): (-1.65, 0.6),
-    ("male", "45q15"): (-1.15, 0.5),
-    ("female", "35q15"): (-2.45, 0.7),
-    ("male", "35q15"): (-2.0, 0.55),
-    ("female", "15q60"): (-0.7, 0.5),
-    ("male", "15q60"): (-0.35, 0.4),
+# The prior mean of a regional curve: logit q as a quadratic in ln(5q0 / 0.05), fitted to the log-quadratic model life
+# tables at k = 0, and so to the Human Mortality Database.
+DEFAULT_CURVES = {
+    ("female", "45q15"): (-1.57, 0.65, 0.06),
+    ("male", "45q15"): (-1.15, 0.49, 0.03),
+    ("female", "35q15"): (-2.34, 0.76, 0.08),
+    ("male", "35q15"): (-2.01, 0.58, 0.06),
+    ("female", "15q60"): (-0.47, 0.43, -0.02),
+    ("male", "15q60"): (0.01, 0.28, -0.06),
 }
 LINE_SDS = (0.4, 0.15)
 # Untreated prevalence, prevalence x (1 - ART), at which the interaction curve may bend: every 3 per 1,000.
@@ -63,16 +65,6 @@ class WorldEffects:
 
 
 @dataclass(frozen=True)
-class Anchor:
-    """The previous revision as a prior: its annual logit q, the SD and range of its error, and how fast it sets in."""
-
-    logit_q: Array
-    error_sd: float
-    error_range: float
-    distance: float
-
-
-@dataclass(frozen=True)
 class CountryFit:
     """`components` add up to the posterior mean of logit q."""
 
@@ -88,8 +80,8 @@ def _curve_basis() -> Array:
 
 
 def regional_prior(sex: str, indicator: str, bound: float = 0.5) -> GroupPrior:
-    line = np.stack([np.ones_like(KNOTS), KNOTS - np.log(0.05)], axis=1)
-    return GroupPrior(line @ DEFAULT_LINES[sex, indicator], line * LINE_SDS, _curve_basis(), bound)
+    powers = np.vander(KNOTS - np.log(0.05), 3, increasing=True)
+    return GroupPrior(powers @ DEFAULT_CURVES[sex, indicator], powers[:, :2] * LINE_SDS, _curve_basis(), bound)
 
 
 def _hiv_terms(prevalence: Array, art: Array) -> dict[str, Array]:
@@ -165,26 +157,26 @@ def fit_country(
         shared = Gaussian(regional.mean + design @ mean.mean, regional.covariance + design @ mean.covariance @ design.T)
         terms["hiv"] = covariance(np.zeros((length, length)), own, fit.sds)
 
-    y, sampling = seen.y, country.sampling()
+    y, sampling, walk = seen.y, country.sampling(), random_walk_basis(length)
     noise = covariance(seen.known_covariance(), seen.noise_components(), fit.sds)
+    # Only real observations may say how much the country wanders.
+    weights = softmax(fit.walk.log_weights(walk_sds) + walk_likelihood(y, sampling, noise, shared, terms, walk, walk_sds))
     distance = np.abs(country.years[:, None] + 0.5 - seen.dates).min(axis=1, initial=np.inf)
-    weight = np.zeros(length)
-    if anchor is not None:
-        weight = -np.expm1(-((distance / anchor.distance) ** 2))
-        at = weight > 0.01
-        # Over `distance` years of partial weight w, the prior is worth w / (1 - w) of its full precision.
-        fading = anchor.distance * anchor.error_sd**2 * (1 - weight[at]) / weight[at] + (anchor.error_sd / 10) ** 2
-        error = matern(country.years[at], anchor.error_sd, anchor.error_range) + np.diag(fading)
+    weight, shift = np.zeros(length) if anchor is None else anchor.weight(distance), np.zeros(length)
+    if anchor is not None and (at := weight > 0).any():
+        shift = anchor.recentre(shared.mean, weight)
+        error, cross = anchor.errors(country.years, weight, seen)
         y, sampling = np.append(y, anchor.logit_q[at]), np.vstack([sampling, np.eye(length)[at]])
-        noise = block_diag(noise, error)
+        noise = np.block([[noise, cross], [cross.T, error]])
 
-    walk = random_walk_basis(length)
-    posterior = series_posterior(y, sampling, noise, shared, terms, walk, walk_sds, fit.walk.log_weights(walk_sds))
+    centred = Gaussian(shared.mean + shift, shared.covariance)
+    posterior = series_posterior(y, sampling, noise, centred, terms, walk, walk_sds, weights)
     components = {
         "regional": regional.mean,
         "offset": posterior.parts["offset"],
         "temporal": posterior.parts["walk"],
         "hiv": shared.mean - regional.mean + posterior.parts.get("hiv", 0),
+        "anchor": shift,
     }
     return CountryFit(posterior, components, weight, distance)
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.hierarchy import Fit, GroupPrior, WalkPrior, fit_hierarchy
-from lexisflow.inference.units import Unit, covariance, invert, matern
+from lexisflow.inference.units import Unit, covariance, invert
 from lexisflow.mortality.inclusion import REGISTRATION
 from lexisflow.mortality.indicators import safe_logit
 
@@ -43,11 +43,11 @@ def _covariates(rows: pd.DataFrame, methods: Sequence[str]) -> dict[str, Array]:
     }
 
 
-def _unit(rows: pd.DataFrame, methods: Sequence[str], previous_error: tuple[float, float]) -> Unit:
+def _unit(rows: pd.DataFrame, methods: Sequence[str]) -> Unit:
     shared = _covariates(rows, methods)
     own = _covariates(rows, sorted(set(rows.method)))
     noise = {f"noise/{name}": own["source_type"][:, i] for i, name in enumerate(ADJUSTED_TYPES)}
-    known = np.diag(rows.se_sampling.to_numpy() ** 2) + matern(rows.date.to_numpy(), *previous_error)
+    known = np.diag(rows.se_sampling.to_numpy() ** 2)
     y = safe_logit(rows.q_crisis_free.to_numpy()) - safe_logit(rows.q_previous.to_numpy())
     return Unit("world", y, np.hstack(list(shared.values())), known, own | noise)
 
@@ -57,20 +57,24 @@ def _prior(methods: Sequence[str]) -> GroupPrior:
     return GroupPrior(np.zeros(len(sds)), np.diag(sds), np.zeros((len(sds), 0)))
 
 
-def fit_world_bias(rows: pd.DataFrame, previous_error: tuple[float, float]) -> WorldBias:
-    """From all countries' observations of one sex and indicator. `previous_error` is an SD and a range in years."""
+def fit_world_bias(rows: pd.DataFrame) -> WorldBias:
+    """From all countries' observations of one sex and indicator."""
     rows = rows[is_adjusted(rows)]
     methods = sorted(set(rows.method))
-    units = [_unit(of_country, methods, previous_error) for _, of_country in rows.groupby("country")]
+    units = [_unit(of_country, methods) for _, of_country in rows.groupby("country")]
     return WorldBias(methods, fit_hierarchy(units, _prior(methods), BOUNDS, WalkPrior()))
 
 
-def fitted_bias(rows: pd.DataFrame, world: WorldBias, previous_error: tuple[float, float]) -> tuple[Array, Array]:
-    """The posterior mean and SD of the bias, in logits, of one country's observations of one sex and indicator."""
-    unit, sds = _unit(rows, world.methods, previous_error), world.fit.sds
+def fitted_bias(rows: pd.DataFrame, world: WorldBias) -> tuple[Array, Array, Array]:
+    """The posterior mean and SD of the bias, in logits, of one country's observations of one sex and indicator.
+
+    The regression takes the previous revision as right. The third result is the share of an error in that revision's
+    level that it would mistake for bias.
+    """
+    unit, sds = _unit(rows, world.methods), world.fit.sds
     group = world.fit.groups.get("world") or _prior(world.methods).without_data()
     own = covariance(0 * unit.known, {name: unit.components[name] for name in WORLD_SD}, sds)
     gain = own @ invert(covariance(unit.known, unit.components, sds))
     mean, left = unit.design @ group.mean, np.eye(len(rows)) - gain
     spread = left @ own + left @ unit.design @ group.covariance @ unit.design.T @ left.T
-    return mean + gain @ (unit.y - mean), np.sqrt(np.maximum(np.diag(spread), 0))
+    return mean + gain @ (unit.y - mean), np.sqrt(np.maximum(np.diag(spread), 0)), gain.sum(axis=1).clip(0, 1)

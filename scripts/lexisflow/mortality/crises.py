@@ -26,7 +26,9 @@ class Crises:
     @classmethod
     def from_tables(cls, crises: pd.DataFrame, patterns: pd.DataFrame, years: Array) -> "Crises":
         deaths = crises.pivot(index="year", columns="type", values="deaths").reindex(years).fillna(0)
-        single = [[_graduate(patterns[(patterns.type == name) & (patterns.sex == sex)]) for sex in SEXES] for name in deaths]
+        rows = patterns.groupby(["type", "sex"]).indices
+        values = patterns[["age_start", "age_span", "relative_rate"]].to_numpy(float)
+        single = [[_graduate(*values[rows[name, sex]].T) for sex in SEXES] for name in deaths]
         return cls(deaths.to_numpy(float), np.reshape(single, (-1, len(SEXES), len(AGES))))
 
     def rates(self, exposure: Array) -> Array:
@@ -35,9 +37,8 @@ class Crises:
         return np.einsum("yt,tsa->ysa", self.deaths / np.maximum(unscaled, 1e-9), self.patterns)
 
 
-def _graduate(pattern: pd.DataFrame) -> Array:
+def _graduate(start: Array, span: Array, rate: Array) -> Array:
     """Step 9: a monotone cubic Hermite curve through the middles of the groups, level beyond them."""
-    start, span, rate = (pattern[name].to_numpy(float) for name in ("age_start", "age_span", "relative_rate"))
     if len(rate) == 1:
         return np.full(len(AGES), rate[0])
     order = np.argsort(start)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import Array
-from lexisflow.mortality.completeness import half_width
 from lexisflow.mortality.indicators import INDICATORS, hazard_of, probability_of, safe_logit
 from lexisflow.mortality.series import WIDEST_GROUP
 
@@ -55,16 +54,18 @@ def life_table_rates(rows: pd.DataFrame, series: Array, reference_mx: Array) -> 
 
 
 def simulate_errors(
-    deaths: Array, exposure: Array, completeness: Array, simulations: int, printed: bool, rng: np.random.Generator
+    deaths: Array, exposure: Array, completeness: Array, width: Array, simulations: Array, printed: bool, rng: np.random.Generator
 ) -> dict[str, Estimate]:
     """Chain each indicator from `deaths` and `exposure` (series, band), and simulate the SD of its logit.
 
-    Completeness is drawn uniformly within equation 3, and deaths from a Poisson around the corrected count:
-    D / z, or with `printed` the paper's D (2 - z).
+    Completeness is drawn uniformly within `width` of its value, and deaths from a Poisson around the corrected count:
+    D / z, or with `printed` the paper's D (2 - z). `simulations` is the number of draws for each series.
     """
     z = np.maximum(completeness, LEAST_COMPLETENESS)
-    z_drawn = z[:, None] + half_width(z)[:, None] * rng.uniform(-1, 1, (len(z), simulations))
-    factor, factor_drawn = ((2 - z), (2 - z_drawn)) if printed else (1 / z, 1 / z_drawn)
+
+    def correction(z: Array) -> Array:
+        return 2 - z if printed else 1 / z
+
     missing = np.isnan(deaths) | ~(exposure > 0)
     deaths, exposure = np.where(missing, 0, deaths), np.where(missing, np.inf, exposure)
     inside = np.array([(BANDS[:-1] >= start) & (BANDS[:-1] < start + span) for start, span in INDICATORS.values()]).T
@@ -74,12 +75,12 @@ def simulate_errors(
 
     se, se_completeness = np.zeros((2, len(z), len(INDICATORS)))
     for i, people in enumerate(exposure):
-        expected = factor_drawn[i, :, None] * deaths[i]
+        expected = correction(z[i] + width[i] * rng.uniform(-1, 1, (simulations[i], 1))) * deaths[i]
         # A simulated register without deaths has no logit, so it counts as half a death.
         least = probability_of(2.5 / np.maximum(np.where(missing[i], 0, people) @ inside / inside.sum(axis=0), 1))
         se[i] = safe_logit(np.maximum(q(rng.poisson(expected), people), least)).std(axis=0, ddof=1)
-        if z[i] < 1:
+        if width[i] > 0:
             se_completeness[i] = safe_logit(q(expected, people)).std(axis=0, ddof=1)
-    columns = [q(deaths, exposure), q(factor[:, None] * deaths, exposure), np.maximum(se, se_completeness), se_completeness]
+    columns = [q(deaths, exposure), q(correction(z)[:, None] * deaths, exposure), np.maximum(se, se_completeness), se_completeness]
     gap = missing @ inside
     return {name: Estimate(*(np.where(gap, np.nan, c)[:, j] for c in columns)) for j, name in enumerate(INDICATORS)}

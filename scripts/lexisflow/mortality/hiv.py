@@ -7,6 +7,7 @@ from lexisflow.core.ages import Array
 
 # Where no series reaches back to the start of the epidemic, prevalence is taken to have grown this much a year.
 EARLY_GROWTH = 0.3
+LARGEST_FIRST_YEAR = 0.01
 
 
 def peak_prevalence(rows: pd.DataFrame, years: Array) -> float:
@@ -14,6 +15,12 @@ def peak_prevalence(rows: pd.DataFrame, years: Array) -> float:
     rows = rows[rows.year.between(years[0], years[-1])]
     both = rows[rows.sex == "both"]
     return float(np.max((both if len(both) else rows).prevalence.to_numpy(), initial=0))
+
+
+def _without_filler(series: pd.DataFrame) -> pd.DataFrame:
+    """Leading zeros followed by a full epidemic are years that the producer did not model, not years without HIV."""
+    first = int(np.argmax(series.prevalence > 0))
+    return series.iloc[first:] if series.prevalence.iloc[first] > LARGEST_FIRST_YEAR else series
 
 
 def hiv_series(rows: pd.DataFrame, sex: str, years: Array) -> tuple[Array, Array]:
@@ -24,7 +31,7 @@ def hiv_series(rows: pd.DataFrame, sex: str, years: Array) -> tuple[Array, Array
     """
     medians = rows.groupby(["sex", "year"])[["prevalence", "art_coverage"]].median()
     order = sorted(set(rows.sex), key=lambda name: (name != sex, name != "both"))
-    best, *others = (medians.loc[name] for name in order)
+    best, *others = (_without_filler(medians.loc[name]) for name in order)
     prevalence, first = np.interp(years, best.index, best.prevalence), best.index[0]
     for other in others:
         if other.index[0] < first and (join := np.interp(first, other.index, other.prevalence)) > 0:

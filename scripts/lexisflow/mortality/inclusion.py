@@ -113,6 +113,10 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     noise = np.sqrt(np.maximum(se**2 - rows.se_completeness.to_numpy() ** 2, 0))
     exclude(registered & (np.abs(departure) > criteria.max_departure + 3 * noise), "implausibly far from the previous revision")
     exclude(_spikes(rows, registered & (reason == ""), departure, noise, criteria.spike), "stands out from the neighbouring years")
+    # Other modellers' estimates copy complete registration, and their agreement would pass for precision.
+    years = pd.MultiIndex.from_arrays([rows.indicator, np.floor(dates)])
+    complete = registered & (reason == "") & (rows.completeness == 1).to_numpy()
+    exclude((rows.source_type == "estimate") & years.isin(years[complete]), "an estimate of a year with complete registration")
     return rows.assign(
         q=q,
         q_crisis_free=q_free,

@@ -26,6 +26,12 @@ def probability_of(hazard: Array) -> Array:
     return -np.expm1(-hazard)
 
 
+def logits_per_log_rate(q: Array) -> Array:
+    """How far logit q moves when all death rates change by one unit of their log."""
+    hazard = np.maximum(hazard_of(q), 1e-12)
+    return hazard / probability_of(hazard)
+
+
 def informed_by(start: int, span: int) -> list[str]:
     """The indicators that hold at least half of an observation's ages."""
     overlap = {name: min(start + span, a + n) - max(start, a) for name, (a, n) in INDICATORS.items()}
@@ -62,7 +68,6 @@ def convert(
     same = (source[0] == target[0]) & (source[1] == target[1])
     before = np.maximum(hazard_of(q), 1e-12)
     after = before * wanted / given
-    # d logit q / d log hazard = hazard / q
-    stretch = (after / probability_of(after)) / (before / probability_of(before))
+    stretch = logits_per_log_rate(probability_of(after)) / logits_per_log_rate(q)
     error = CONVERSION_SD * (1 - common / (given + wanted - common))
     return np.where(same | (q == 0) | (q == 1), q, probability_of(after)), se_logit * stretch, np.where(same, 0, error)

@@ -46,13 +46,14 @@ def impute_errors(observations: pd.DataFrame, pooled: pd.DataFrame) -> pd.DataFr
     """Fill `se`, and say in `se_basis` where each value came from. An error of zero counts as missing."""
     rows = _with_keys(observations)
     se, basis = rows.se.where(rows.se > 0).to_numpy(copy=True), np.full(len(rows), "reported", dtype=object)
+    scale, given, offered = _scale(rows.q), rows.to_dict("list"), pooled.to_dict("records")
     for step, keys in STEPS.items():
-        donors = pooled[pooled.step == step].astype(rows[keys].dtypes)
-        found = rows[keys].merge(donors[[*keys, "relative_error"]], "left", keys).relative_error.to_numpy()
+        donors = {tuple(row[key] for key in keys): row["relative_error"] for row in offered if row["step"] == step}
+        found = np.array([donors.get(group, np.nan) for group in zip(*(given[key] for key in keys), strict=True)])
         fill = np.isnan(se) & ~np.isnan(found)
-        se[fill], basis[fill] = (found * _scale(rows.q))[fill], step
+        se[fill], basis[fill] = (found * scale)[fill], step
     fill = np.isnan(se)
-    se[fill], basis[fill] = DEFAULT_RELATIVE_ERROR * _scale(rows.q)[fill], "default: no donors"
+    se[fill], basis[fill] = DEFAULT_RELATIVE_ERROR * scale[fill], "default: no donors"
     return observations.assign(se=se, se_basis=pd.array(basis, dtype="str"))
 
 

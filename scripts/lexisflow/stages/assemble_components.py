@@ -1,17 +1,15 @@
 """The base population, fertility, sex ratio at birth and migration: supplied, or else the previous revision's."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array, abridged_starts, sum_groups
+from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array
 from lexisflow.core.components import Components, population_at
 from lexisflow.core.graduation import spread_open_group
 from lexisflow.core.life_table import life_table
 from lexisflow.core.series import interpolation_matrix
 from lexisflow.fertility.schedules import age_specific_rates
-from lexisflow.migration.patterns import PATTERNS, distribute
+from lexisflow.migration.patterns import PATTERNS, best_mixture, distribute
 from lexisflow.mortality.previous import single_age_population
 from lexisflow.stages.job import Job, long_table, supplied_cube, year_ranges
 from lexisflow.tables.estimates import read_asfr
@@ -60,15 +58,14 @@ def _migration(job: Job, closed: Components, mx: Array, previous: tuple[Array, A
     asked = [name.lower() for name in job.setting("migration_pattern")]
     names = asked or (list(PATTERNS) if previous else ["family"])
     flows = np.stack([distribute(totals, name, families, population) for name in names])
-    best, why = 0, "as the settings table asks" if asked else "by default"
+    weights, why = np.ones((1, len(totals))), "as the settings table asks" if asked else "the default"
     if len(names) > 1:
-        january = replace(closed, migration=flows).project(mx).population
-        gap = np.abs(sum_groups((january[:, 1:] + january[:, :-1]) / 2 - population, abridged_starts(80)))
-        best = int(np.argmin((gap.sum(axis=(2, 3)) / (population.sum(axis=(1, 2)) + 1)).sum(axis=1)))
-        why = "which best reproduces the previous revision's population"
-    origin = "" if names[best] == "population" else " standard" if names[best] in set(families.family) else " built-in"
-    job.note("choice", f"Net migration is the previous revision's total, with the{origin} {names[best]} pattern, {why}")
-    return flows[best]
+        weights, why = best_mixture(flows, closed, mx, population), "the mixture nearest to that revision's population"
+    shares = weights @ (np.abs(totals) + 1e-9) / (np.abs(totals) + 1e-9).sum()
+    mixture = ", ".join(f"{name} {share:.0%}" for name, share in zip(names, shares, strict=True))
+    origin = "the inputs'" if len(families) else "built-in"
+    job.note("choice", f"Net migration is the previous revision's total, by {origin} age patterns ({mixture}): {why}")
+    return np.einsum("py,pysa->ysa", weights, flows)
 
 
 def run(job: Job) -> None:

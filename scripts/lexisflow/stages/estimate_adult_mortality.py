@@ -7,7 +7,8 @@ from scipy.special import expit
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.life_table import life_table
 from lexisflow.inference.series import standard_normals
-from lexisflow.mortality.adult import Anchor, fit_country, summarise
+from lexisflow.mortality.adult import fit_country, summarise
+from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import INDICATORS, safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
 from lexisflow.stages.job import Job, year_ranges
@@ -25,7 +26,7 @@ def _estimate(job: Job, s: int, previous: dict[str, Array], anchored: bool) -> l
         world = stored_effects(arrays, sex, indicator)
         anchor = Anchor(safe_logit(previous[indicator][:, s]), error.error_sd, error.error_range, settings.anchor_distance)
         fit = fit_country(country, world, anchor if anchored else None)
-        draws = fit.posterior.draw(standard_normals(rng, *paired.shape) if indicator == "15q60" else paired)
+        draws = fit.posterior.draw(standard_normals(rng, len(job.years), settings.draws) if indicator == "15q60" else paired)
         if indicator == "45q15":
             ceiling = draws
             if not len(country.observations):

@@ -18,12 +18,12 @@ def stored_bias(arrays: Mapping[str, Array], sex: str, indicator: str) -> WorldB
 
 
 def run(job: Job) -> None:
-    rows, previous = job.read("selected"), job.config.previous
+    rows = job.read("selected")
     arrays: dict[str, Any] = {}
     for sex in SEXES:
         for indicator in INDICATORS:
             of_kind = rows[(rows.sex == sex) & (rows.indicator == indicator)]
-            world = fit_world_bias(of_kind, (previous.error_sd, previous.error_range))
+            world = fit_world_bias(of_kind)
             if not world.fit.converged:
                 job.note("not_converged", f"The world's bias regression for {sex} {indicator} did not converge")
             arrays |= world.fit.to_arrays(f"{sex}/{indicator}")

@@ -22,7 +22,7 @@ def model_inputs(job: Job, sex: str) -> dict[str, list[Country]]:
     q5 = job.read("child").groupby(["country", "year"]).q5.mean()
     observations = observations[(observations.sex == sex) & observations.used]
     positions = observations.groupby(["country", "indicator"]).indices
-    everything, nothing = Observations.from_table(observations), pd.Index([], dtype=int)
+    everything, nothing = Observations.from_table(observations, job.config.previous.error_range), pd.Index([], dtype=int)
     countries: dict[str, list[Country]] = {indicator: [] for indicator in INDICATORS}
     for code, region in job.read("locations", ["country", "region"]).itertuples(index=False):
         rows = hiv[hiv.country == code]

@@ -81,7 +81,7 @@ class Job:
         path = self.outputs[name][0]
         results = path.parents[1]
         marks = {file.relative_to(results).as_posix(): checksum(file) for key in pooled for file in self.inputs[key]}
-        write_table(path, frame, self.notes, marks)
+        write_table(path, frame, self.notes, {"ticket": self.params["ticket"], "pooled": marks})
 
     def write_by_sex(self, name: str, frame: pd.DataFrame) -> None:
         """Split rows between the women's and the men's file. Rows of both sexes together go into each."""

@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import SEXES, Array, sum_groups
-from lexisflow.mortality.completeness import implied_completeness, stated_completeness
+from lexisflow.mortality.completeness import half_width, implied_completeness, stated_completeness
 from lexisflow.mortality.crvs import BANDS, life_table_rates, simulate_errors, to_bands
 from lexisflow.mortality.indicators import INDICATORS
 from lexisflow.mortality.series import EXCLUDED_SOURCE, source_rank
 from lexisflow.stages.job import Job, year_ranges
+
+# Estimates of completeness scatter by several points. One lower than this is believed even of a vetted source.
+VETTED_FROM = 0.85
 
 
 def _banded(counts: Array) -> Array:
@@ -32,8 +35,9 @@ def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> t
     fits = (misfit <= job.config.crvs.exposure_tolerance) & (counts[:, :9] > 0).all(axis=1)
     if len(refused := offers.year[offers.chosen & ~fits & offers.year.isin(series.year)]):
         job.note("fallback", f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the previous revision's population, which is used instead")
-    own = {(year, source): i for i, (year, source) in enumerate(zip(offers.year, offers.source, strict=True)) if fits[i]}
-    chosen = {year: i for i, year in enumerate(offers.year) if fits[i] and offers.chosen[i]}
+    offered = list(zip(offers.year, offers.source, offers.chosen, strict=True))
+    own = {(year, source): i for i, (year, source, _) in enumerate(offered) if fits[i]}
+    chosen = {year: i for i, (year, _, is_chosen) in enumerate(offered) if fits[i] and is_chosen}
     exposure, labels = np.maximum(_banded(_at(job, population, series.year)), 0.5), []
     for row, (year, source) in enumerate(zip(series.year, series.source, strict=True)):
         offer = own.get((year, source), chosen.get(year))
@@ -42,7 +46,7 @@ def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> t
         else:
             given = counts[offer] > 0
             exposure[row, given] = counts[offer, given]
-            labels.append(offers.source[offer] + ("" if given.all() else ", previous revision from 60"))
+            labels.append(offered[offer][1] + ("" if given.all() else ", previous revision from 60"))
     return exposure, labels
 
 
@@ -69,7 +73,11 @@ def _completeness(job: Job, sex: str, series: pd.DataFrame, deaths: Array, expec
         totals = np.nansum(deaths, axis=1)[used], np.where(np.isnan(deaths), 0, expected).sum(axis=1)[used]
         values, basis = implied_completeness(series.year.to_numpy()[used], *totals, job.years), "previous revision"
         job.note("fallback", f"No {sex} completeness is stated, so it is estimated against the previous revision's deaths")
-    return np.where(values >= job.config.crvs.complete_from, 1.0, values), basis
+    settings = job.config.crvs
+    vetted = np.isin(job.years, series.year[(series.reason == "") & series.source.isin(settings.complete_sources)])
+    if (overruled := vetted & (values >= VETTED_FROM) & (values < settings.complete_from)).any():
+        job.note("choice", f"The {sex} registration of {year_ranges(job.years[overruled])} counts as complete, though stated as low as {values[overruled].min():.2f}, because its source is in crvs.complete_sources")
+    return np.where(vetted & (values >= VETTED_FROM), 1.0, values), basis
 
 
 def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -92,9 +100,12 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
     people = _at(job, population, series.year) + 1e-9
     expected = exposure * _banded(_at(job, mx, series.year) * people) / _banded(people)
     annual, basis = _completeness(job, sex, series, deaths, expected) or (np.ones(0), "")
-    z = _at(job, annual, series.year) if len(annual) else np.ones(len(series))
-    settings = job.config.crvs
-    estimates = simulate_errors(deaths, exposure, z, settings.simulations, settings.underreporting == "printed", job.random(sex))
+    stated, settings = _at(job, annual, series.year) if len(annual) else np.ones(len(series)), job.config.crvs
+    # Nearly complete registration is not corrected, but keeps the uncertainty of its stated value.
+    z, annual = (np.where(values >= settings.complete_from, 1.0, values) for values in (stated, annual))
+    # Series that cannot be used need an error bar only for the report.
+    simulations = np.where((series.reason == "") & series.year.isin(job.years), settings.simulations, 100)
+    estimates = simulate_errors(deaths, exposure, z, half_width(stated), simulations, settings.underreporting == "printed", job.random(sex))
     series = series.assign(sex=sex, date=series.year + 0.5, source_type="crvs", completeness=z, exposure_source=denominators)
     parts = [
         series.assign(indicator=name, age_start=start, age_span=span, **vars(estimates[name]))

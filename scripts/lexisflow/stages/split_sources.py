@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from lexisflow.core.ages import Array
 from lexisflow.stages.job import Job
 from lexisflow.tables.inputs import Inputs, default_crisis_patterns, load_inputs
 from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
@@ -12,8 +15,8 @@ from lexisflow.tables.store import FORMAT_VERSION, checksum, write_json, write_t
 from lexisflow.workflow.staleness import digest, read_index
 
 
-def _pieces(inputs: Inputs) -> Iterator[tuple[str, pd.DataFrame, str]]:
-    """Each extract's file name, rows, and a checksum that ignores the order of rows and the files they came in."""
+def _pieces(inputs: Inputs) -> Iterator[tuple[str, pa.Table, Array, str]]:
+    """Each extract's file name, table, rows in it, and a checksum that ignores the order of rows and the files they came in."""
     for name, table in inputs.tables.items():
         if name in UNUSED_TABLES:
             continue
@@ -24,11 +27,12 @@ def _pieces(inputs: Inputs) -> Iterator[tuple[str, pd.DataFrame, str]]:
         hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
         if "country" in table and name != "groups":
             positions = table.groupby("country").indices
-            parts = {f"{name}/{country}.parquet": positions.get(country, []) for country in inputs.countries}
+            parts = {f"{name}/{country}.parquet": positions.get(country, np.arange(0)) for country in inputs.countries}
         else:
-            parts = {f"{name}.parquet": range(len(table))}
+            parts = {f"{name}.parquet": np.arange(len(table))}
+        arrow = pa.Table.from_pandas(table, preserve_index=False).combine_chunks()
         for file, rows in parts.items():
-            yield file, table.iloc[rows], digest([list(table.columns), len(rows), int(hashes[rows].sum())])
+            yield file, arrow, rows, digest([list(table.columns), len(rows), int(hashes[rows].sum())])
 
 
 def _is_simulated(inputs: Inputs) -> bool:
@@ -43,12 +47,12 @@ def run(job: Job) -> None:
     ledger = index.parent / "checksums.json"
     stored = read_index(index.parent, ledger.name)
     pieces = list(_pieces(inputs))
-    unchanged = {file: mark for file, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()}
+    unchanged = {file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()}
     write_json(ledger, unchanged)
-    for file, rows, _ in pieces:
+    for file, table, rows, _ in pieces:
         if file not in unchanged:
-            write_table(index.parent / file, rows.sort_values(list(rows.columns)))
-    checksums = {file: mark for file, _, mark in pieces}
+            write_table(index.parent / file, table.take(rows).sort_by([(name, "ascending") for name in table.column_names]))
+    checksums = {file: mark for file, _, _, mark in pieces}
     write_json(ledger, checksums)
     for note in inputs.notes:
         job.note("choice", note)

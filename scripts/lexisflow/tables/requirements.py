@@ -19,7 +19,7 @@ LOWEST_OPEN_AGE = 60
 
 
 def _by_sex(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table.sex != "both"] if "sex" in table else table
+    return table[table.sex != "both"] if "sex" in table and (table.sex == "both").any() else table
 
 
 def check_components(tables: Tables, countries: list[str], problems: Problems) -> None:
@@ -78,9 +78,10 @@ def _check_partition(table: pd.DataFrame, owner: str, times: list[str], closed: 
     shape = "" if closed else ", from age 0 to an open group"
     problems.rows(table, broken, "age_start", f"the age groups must follow one another without gap or overlap{shape}")
     if not broken.any():
-        sizes = table.groupby([owner, "age_start"]).age_span.transform("size")
-        count = table.groupby([owner, *times], sort=False).size().groupby(owner).size() * (2 if "sex" in table else 1)
-        uneven = sizes != table[owner].map(count)
+        place, time = pd.factorize(table[owner])[0], table[times[0]].to_numpy() if times else 0
+        cells = pd.DataFrame({"place": place, "time": time, "age": table.age_start.to_numpy()})
+        wanted = cells.groupby("place").time.nunique().to_numpy()[place] * (2 if "sex" in table else 1)
+        uneven = cells.groupby(["place", "age"]).time.transform("size") != wanted
         problems.rows(table, uneven, "age_start", f"this age group must be given for every date and sex of its {owner}")
 
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from lexisflow.errors import InputError
 
 FORMAT_VERSION = 1
-_VERSION, _NOTES, _POOLED = b"lexisflow.format_version", b"lexisflow.notes", b"lexisflow.pooled"
+_VERSION, _NOTES, _WORLD = b"lexisflow.format_version", b"lexisflow.notes", b"lexisflow.world"
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,11 @@ def write_json(path: Path, value: Any) -> None:
     write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
 
 
-def write_table(path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), pooled: Mapping[str, str] | None = None) -> None:
+def write_table(path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), world: Mapping[str, Any] | None = None) -> None:
     table = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data, preserve_index=False, nthreads=1)
     metadata = {_VERSION: str(FORMAT_VERSION), _NOTES: json.dumps([astuple(note) for note in notes])}
-    if pooled is not None:
-        metadata[_POOLED] = json.dumps(pooled)
+    if world is not None:
+        metadata[_WORLD] = json.dumps(world)
     repetitive = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
     with atomic(path) as partial:
         pq.write_table(table.replace_schema_metadata(metadata), partial, use_dictionary=repetitive)
@@ -80,7 +80,7 @@ def read_notes(path: Path) -> list[Note]:
 
 def read_pooled(path: Path) -> dict[str, str]:
     """For a world rule's file: the countries' files that it was made from, and their checksums at the time."""
-    return json.loads(_open(path).metadata.metadata[_POOLED])
+    return json.loads(_open(path).metadata.metadata[_WORLD])["pooled"]
 
 
 def checksum(path: Path) -> str:

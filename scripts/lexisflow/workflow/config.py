@@ -49,6 +49,7 @@ class Series(Section):
 class Crvs(Section):
     simulations: Annotated[int, Field(ge=100, le=100_000)]
     complete_from: Share
+    complete_sources: list[str]
     underreporting: Literal["reciprocal", "printed"]
     exposure_tolerance: Positive
 

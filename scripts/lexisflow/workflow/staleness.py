@@ -72,3 +72,13 @@ def extracts_ticket(extracts: Path, wanted: str) -> str:
     if ticket.startswith(wanted) and present.issuperset(index["extracts"]):
         return ticket
     return f"{wanted}-{digest(ticket)}"
+
+
+def stored_ticket(world_file: Path) -> str | None:
+    """The ticket that a world rule's file was made with, if there is such a file."""
+    import pyarrow.parquet as pq  # only runs with a world rule need it
+
+    try:
+        return json.loads(pq.read_metadata(world_file).metadata[b"lexisflow.world"])["ticket"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
