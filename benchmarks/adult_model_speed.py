@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from lexisflow.inference.series import standard_normals
-from lexisflow.mortality.adult import fit_country, fit_world, summarise
+from lexisflow.inference.series import standard_normals, summarise
+from lexisflow.mortality.adult import fit_country, fit_world
 from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs
@@ -44,11 +44,16 @@ def main(results, sex="male", indicator="45q15"):
     pooling = time.process_time() - started
     for country, q in zip(countries, previous.reshape(len(countries), -1), strict=True):
         started = time.process_time()
-        fit = fit_country(country, world, Anchor(safe_logit(q), error.error_sd, error.error_range, settings.anchor_distance))
+        fit = fit_country(
+            country, world, Anchor(safe_logit(q), error.error_sd, error.error_range, settings.anchor_distance)
+        )
         summarise(fit.posterior.draw(standard_normals(rng, len(q), settings.draws)))
         seconds.append(time.process_time() - started)
     print(f"{len(countries)} countries, {sum(len(country.observations) for country in countries):,} observations")
-    print(f"world fit: {pooling + sum(seconds):.1f} CPU s ({pooling:.1f} for the world's effects, {sum(seconds):.1f} for the countries)")
+    print(
+        f"world fit: {pooling + sum(seconds):.1f} CPU s ({pooling:.1f} for the world's effects, {sum(seconds):.1f} "
+        "for the countries)"
+    )
     print(f"one country: median {np.median(seconds):.3f} CPU s, slowest {max(seconds):.3f}")
 
 

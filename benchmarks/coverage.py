@@ -1,6 +1,6 @@
 """How often the intervals of adult mortality hold the truth of a simulated revision.
 
-    python benchmarks/coverage.py TWIN RESULTS
+python benchmarks/coverage.py TWIN RESULTS
 """
 
 import sys
@@ -16,7 +16,9 @@ def main(twin, results):
         rows[f"{level}%"] = rows.value.between(rows[f"lower{level}"], rows[f"upper{level}"])
     rows["error"] = (rows["median"] / rows.value - 1).abs()
     measures = {"80%": "mean", "95%": "mean", "error": "median", "country": "nunique"}
-    print(pd.read_parquet(results / "observations").query("indicator == '45q15'").groupby("sex").used.agg(["size", "sum"]))
+    print(
+        pd.read_parquet(results / "observations").query("indicator == '45q15'").groupby("sex").used.agg(["size", "sum"])
+    )
     for keys in (["indicator"], ["indicator", "situation"], ["indicator", "basis"]):
         print(f"\n{rows.groupby(keys).agg(measures).round(3)}")
 

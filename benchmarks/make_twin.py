@@ -1,6 +1,6 @@
 """Simulate the twin of a real revision: its previous revision becomes a known truth, observed by the simulator.
 
-    python benchmarks/make_twin.py INPUTS TWIN [SEED]
+python benchmarks/make_twin.py INPUTS TWIN [SEED]
 """
 
 import sys

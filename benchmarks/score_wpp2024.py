@@ -23,7 +23,11 @@ def adult_mortality(ours, published):
     annual = -np.log1p(-ours["45q15"].unstack("year"))
     starts = [year for year in range(1950, 2100, 5) if {year, year + 5} <= set(annual.columns)]
     periods = pd.DataFrame({year: annual.loc[:, year : year + 5] @ PERIOD_WEIGHTS for year in starts}).stack()
-    return ((1 - np.exp(-periods)) / theirs.rename_axis(["location", "sex", None]) - 1).dropna().rename_axis(["location", "sex", "year"])
+    return (
+        ((1 - np.exp(-periods)) / theirs.rename_axis(["location", "sex", None]) - 1)
+        .dropna()
+        .rename_axis(["location", "sex", "year"])
+    )
 
 
 def main(results, published):
@@ -31,7 +35,10 @@ def main(results, published):
         rows = pd.read_parquet(path).query("variant == 'medium'")
         return rows.set_index(["indicator", "location", "sex", "year"]).value.astype(float).sort_index()
 
-    ours, theirs = by_indicator(results / "summary/indicators.parquet"), by_indicator(published / "wpp2024_indicators.parquet")
+    ours, theirs = (
+        by_indicator(results / "summary/indicators.parquet"),
+        by_indicator(published / "wpp2024_indicators.parquet"),
+    )
     q45 = adult_mortality(ours, published)
     countries = q45.index.unique("location")
     e0 = (ours["e0"] - theirs["e0"]).dropna().loc[countries].drop("both", level="sex")

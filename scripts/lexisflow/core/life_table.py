@@ -143,9 +143,7 @@ def life_table(mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade") -> LifeTa
     return build_table(mx, ax, np.arange(mx.shape[-1]))
 
 
-def abridged_life_table(
-    mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade", greville: bool = False
-) -> LifeTable:
+def abridged_life_table(mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade", greville: bool = False) -> LifeTable:
     """A life table from rates at ages 0, 1-4, 5-9, ...; the last group is open.
 
     From age 5 deaths fall at mid-interval, or with `greville` where the slope of the rates puts them (the UN's rule).

@@ -2,7 +2,7 @@
 
 Given the SDs, a group's posterior is exact: each unit is integrated out, which leaves the Schur complement B' V^-1 B.
 Each unit's own SD is integrated over a grid. The other SDs go to the mode of their log's posterior under PC priors
-(Simpson and others 2017), by Fellner-Schall updates (Wood and Fasiolo 2017) with Anderson acceleration.
+(Simpson and others 2017), by Newton steps with the average information (Gilmour, Thompson and Cullis 1995).
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,8 +17,8 @@ from lexisflow.core.ages import Array
 from lexisflow.inference.units import WALK_SDS, Spectrum, Unit, covariance, invert
 
 MAX_SWEEPS = 60
-TOLERANCE = 0.02  # on the log SDs, whose posterior SDs are several times as large
-NEGLIGIBLE = 1e-3  # a change in an SD, as a share of the bound of its prior
+LONGEST_STEP = 1.3
+TOLERANCE = 0.25  # the squared distance left to the mode, in posterior SDs
 
 
 def pc_rate(bound: float) -> float:
@@ -158,8 +158,8 @@ def group_posteriors(
 
 def _sweep(
     units: Sequence[Unit], fit: Fit, prior: GroupPrior, walk: WalkPrior, bounds: Mapping[str, float]
-) -> tuple[Fit, Array]:
-    """Update the walks' prior and the groups at the SDs of `fit`, and propose the next log SDs."""
+) -> tuple[Fit, Array, Array]:
+    """Update the walks' prior and the groups at the SDs of `fit`; give the slope and curvature in their logs."""
     grid = WALK_SDS if units[0].walk is not None else WALK_SDS[:1]
     spectra = [Spectrum.of(covariance(unit.known, unit.components, fit.sds), unit.walk, grid) for unit in units]
     weights = np.tile(softmax(fit.walk.log_weights(grid)), (len(units), 1))
@@ -171,47 +171,45 @@ def _sweep(
     precisions = [spectrum.precision(weight) for spectrum, weight in zip(spectra, weights, strict=True)]
     groups = group_posteriors(units, precisions, prior)
 
-    found, expected = dict.fromkeys(bounds, 0.0), dict.fromkeys(bounds, 0.0)
+    sds, position = np.array(list(fit.sds.values())), {name: j for j, name in enumerate(fit.sds)}
+    rates = np.array([pc_rate(bounds[name]) for name in fit.sds])
+    slope, curvature = 1 - rates * sds, np.diag(2 + rates * sds)
     for unit, spectrum, weight, precision in zip(units, spectra, weights, precisions, strict=True):
         residual, shared = _moments(unit, groups[unit.group])
         solved = spectrum.solve(residual)
-        projection = precision - precision @ shared @ precision
+        projection, mean_solved = precision - precision @ shared @ precision, weight @ solved
+        pushed = np.zeros((len(sds), len(residual)))
         for name, loading in unit.components.items():
+            j = position[name]
             if loading.ndim == 1:
-                found[name] += weight @ solved**2 @ loading
-                expected[name] += np.diag(projection) @ loading
+                excess, push = (weight @ solved**2 - np.diag(projection)) @ loading, loading * mean_solved
             else:
-                found[name] += weight @ ((solved @ loading) ** 2).sum(axis=1)
-                expected[name] += (loading * (projection @ loading)).sum()
-    proposal = [
-        np.log(sd) + np.log((sd**2 * found[name] + 1) / (sd**2 * expected[name] + pc_rate(bounds[name]) * sd)) / 2
-        for name, sd in fit.sds.items()
-    ]
-    return replace(fit, groups=groups, walk=walk, sweeps=fit.sweeps + 1), np.array(proposal)
+                excess = weight @ ((solved @ loading) ** 2).sum(axis=1) - (loading * (projection @ loading)).sum()
+                push = loading @ (mean_solved @ loading)
+            slope[j] += sds[j] ** 2 * excess
+            pushed[j] = sds[j] ** 2 * push
+        curvature += 2 * pushed @ projection @ pushed.T
+    return replace(fit, groups=groups, walk=walk, sweeps=fit.sweeps + 1), slope, curvature
 
 
 def fit_hierarchy(units: Sequence[Unit], prior: GroupPrior, bounds: Mapping[str, float], walk: WalkPrior) -> Fit:
     """`bounds` names each variance component, with the SD that its PC prior exceeds with probability 0.01."""
-    fit = Fit({}, {name: 1 / pc_rate(bound) for name, bound in bounds.items()}, walk, 0, not units)
-    if len(units) > 50:  # most of the way can be found from a sample, at a fraction of the cost
-        sample = fit_hierarchy(units[::5], prior, bounds, walk)
-        fit = replace(fit, sds=sample.sds, walk=sample.walk)
+    # A component that no unit has stays at its prior's mode. The others are mostly far below it.
+    present = {name for unit in units for name in unit.components}
+    fit = Fit(
+        {}, {name: (0.25 if name in present else 1) / pc_rate(b) for name, b in bounds.items()}, walk, 0, not units
+    )
     # A walk with more steps than there are observations has an equivalent with fewer.
-    units = [u if u.walk is None else replace(u, walk=np.linalg.qr(u.walk.T, mode="r").T) for u in units]
-    proposals: list[Array] = []
-    steps: list[Array] = []
+    units = [u if u.walk is None else replace(u, walk=np.transpose(np.linalg.qr(u.walk.T, mode="r"))) for u in units]
+    last, reach = np.zeros(len(bounds)), np.full(len(bounds), LONGEST_STEP)
     while not fit.converged and fit.sweeps < MAX_SWEEPS:
-        before, current = fit.walk, np.log(list(fit.sds.values()))
-        fit, proposal = _sweep(units, fit, prior, walk, bounds)
-        if steps and np.linalg.norm(proposal - current) > np.linalg.norm(steps[-1]):
-            proposals, steps = [], []
-        proposals, steps = [*proposals[-3:], proposal], [*steps[-3:], proposal - current]
-        mix = np.linalg.lstsq(np.diff(steps, axis=0).T, steps[-1], rcond=1e-3)[0]
-        following = proposal - np.clip(mix @ np.diff(proposals, axis=0), -0.7, 0.7)
-        change = np.maximum(np.abs(steps[-1]), np.abs(following - current))
-        settled = (change < TOLERANCE) | (change * np.exp(current) < NEGLIGIBLE * np.array(list(bounds.values())))
-        converged = bool(settled.all() and abs(np.log(fit.walk.median / before.median)) < TOLERANCE and fit.sweeps > 2)
-        fit = replace(fit, converged=converged)
-        if not converged:
-            fit = replace(fit, sds=dict(zip(bounds, np.exp(following).tolist(), strict=True)))
+        before = fit.walk
+        fit, slope, curvature = _sweep(units, fit, prior, walk, bounds)
+        step = np.linalg.solve(curvature, slope)
+        if slope @ step < TOLERANCE and abs(np.log(fit.walk.median / before.median)) < 0.02 and fit.sweeps > 1:
+            return replace(fit, converged=True)
+        # An SD that has overshot may go back only part of the way.
+        reach = np.where(step * last < 0, 0.6 * np.abs(last), np.minimum(2 * reach, LONGEST_STEP))
+        last = np.clip(step, -reach, reach)
+        fit = replace(fit, sds=dict(zip(bounds, (np.exp(last) * list(fit.sds.values())).tolist(), strict=True)))
     return fit

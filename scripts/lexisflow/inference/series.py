@@ -29,7 +29,9 @@ class SeriesPosterior:
         edges = np.rint(np.append(0, np.cumsum(self.weights)) * half).astype(int)
         factors = np.linalg.cholesky(self.covariances + 1e-10 * np.eye(len(normals))).astype(normals.dtype)
         draws = np.empty((len(normals), 2, half), normals.dtype)
-        for mean, factor, start, stop in zip(self.means.astype(normals.dtype), factors, edges[:-1], edges[1:], strict=True):
+        for mean, factor, start, stop in zip(
+            self.means.astype(normals.dtype), factors, edges[:-1], edges[1:], strict=True
+        ):
             deviation = factor @ normals[:, start:stop]
             np.add(mean[:, None], deviation, out=draws[:, 0, start:stop])
             np.subtract(mean[:, None], deviation, out=draws[:, 1, start:stop])
@@ -37,8 +39,26 @@ class SeriesPosterior:
 
 
 def standard_normals(rng: np.random.Generator, length: int, draws: int) -> Array:
-    """Enough, in single precision, for this many draws of a series (rounded up to an even number)."""
-    return rng.standard_normal((length, (draws + 1) // 2), dtype=np.float32)
+    """Enough for this many draws of a series, rounded up to a multiple of four.
+
+    Box-Muller in single precision, which vectorises and takes little over half the time of NumPy's sampler.
+    """
+    first, second = rng.random((2, length, (draws + 3) // 4), dtype=np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - first)), second * np.float32(2 * np.pi)
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+
+def summarise(draws: Array) -> dict[str, Array]:
+    """The median and the 80% and 95% bounds of draws (time, draw), by partitioning ever smaller parts of them."""
+    ranked, last = draws.copy(), draws.shape[1] - 1
+    at = {"median": last // 2, "lower80": round(0.1 * last), "lower95": round(0.025 * last)}
+    at |= {"upper80": last - at["lower80"], "upper95": last - at["lower95"]}
+    done = [-1, last + 1]
+    for rank in at.values():
+        start, stop = max(i for i in done if i < rank) + 1, min(i for i in done if i > rank)
+        ranked[:, start:stop].partition(rank - start, axis=1)
+        done.append(rank)
+    return {name: ranked[:, at[name]].astype(float) for name in ("median", "lower80", "upper80", "lower95", "upper95")}
 
 
 def walk_likelihood(
@@ -67,7 +87,7 @@ def series_posterior(
     as it is, so it is averaged over and not updated; with fixed variances the result is the exact joint posterior.
     """
     own = sum(terms.values(), np.zeros_like(shared.covariance))
-    kept = weights > 1e-3
+    kept = weights > 3e-3
     weights, walk_sds, steps = weights[kept] / weights[kept].sum(), walk_sds[kept], walk @ walk.T
     weighted = sampling.T @ invert(noise)
     prior = own + walk_sds[:, None, None] ** 2 * steps
@@ -77,4 +97,6 @@ def series_posterior(
     covariances = left @ (prior + shared.covariance @ left.mT)
     parts = {name: term @ (weights @ pull) for name, term in terms.items()}
     parts["walk"] = steps @ ((weights * walk_sds**2) @ pull)
-    return SeriesPosterior(walk_sds, weights, shared.mean + (prior @ pull[..., None])[..., 0], (covariances + covariances.mT) / 2, parts)
+    return SeriesPosterior(
+        walk_sds, weights, shared.mean + (prior @ pull[..., None])[..., 0], (covariances + covariances.mT) / 2, parts
+    )

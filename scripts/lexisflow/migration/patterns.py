@@ -13,7 +13,7 @@ from lexisflow.core.components import Components
 _FAMILIES = {"family": (0.5, 0.02), "male_labour": (1 / 3, 0.005), "female_labour": (2 / 3, 0.005)}
 PATTERNS = (*_FAMILIES, "population")
 # An outflow above this share of the population in one year is flight, which takes all ages.
-FLIGHT = 0.03
+FLIGHT = 0.08
 ERA_YEARS = 25
 
 
@@ -69,10 +69,16 @@ def best_mixture(flows: Array, closed: Components, mx: Array, population: Array)
     def mid_year(january: Array) -> Array:
         return (january[..., 1:, :, :] + january[..., :-1, :, :]) / 2
 
-    design = (measures(mid_year(effects)) * np.where(kinds % 2, 1, -1)[:, None, None]).reshape(len(kinds) * patterns, -1).T
+    design = (
+        (measures(mid_year(effects)) * np.where(kinds % 2, 1, -1)[:, None, None]).reshape(len(kinds) * patterns, -1).T
+    )
     target = measures(population - mid_year(closed.project(mx).population))
     # Heavy rows hold each set of weights to a sum of 1, and light ones settle ties in favour of an even mixture.
     sums, even = 100 * np.kron(np.eye(len(kinds)), np.ones(patterns)), 1e-3 * np.eye(design.shape[1])
-    weights = nnls(np.vstack([design, sums, even]), np.concatenate([target, np.full(len(kinds), 100), np.diag(even) / patterns]), maxiter=2000)[0]
+    weights = nnls(
+        np.vstack([design, sums, even]),
+        np.concatenate([target, np.full(len(kinds), 100), np.diag(even) / patterns]),
+        maxiter=2000,
+    )[0]
     weights = weights.reshape(len(kinds), patterns)
     return (weights / weights.sum(axis=1, keepdims=True))[kind].T

@@ -153,14 +153,19 @@ def fit_country(
     terms = {"offset": np.full((length, length), world.general.sds["offset"] ** 2)}
     if country.hiv is not None:
         own = _hiv_terms(*country.hiv)
-        design, mean = np.hstack(list(own.values())), fit.groups.get("hiv") or _hiv_prior(world.indicator).without_data()
+        design, mean = (
+            np.hstack(list(own.values())),
+            fit.groups.get("hiv") or _hiv_prior(world.indicator).without_data(),
+        )
         shared = Gaussian(regional.mean + design @ mean.mean, regional.covariance + design @ mean.covariance @ design.T)
         terms["hiv"] = covariance(np.zeros((length, length)), own, fit.sds)
 
     y, sampling, walk = seen.y, country.sampling(), random_walk_basis(length)
     noise = covariance(seen.known_covariance(), seen.noise_components(), fit.sds)
     # Only real observations may say how much the country wanders.
-    weights = softmax(fit.walk.log_weights(walk_sds) + walk_likelihood(y, sampling, noise, shared, terms, walk, walk_sds))
+    weights = softmax(
+        fit.walk.log_weights(walk_sds) + walk_likelihood(y, sampling, noise, shared, terms, walk, walk_sds)
+    )
     distance = np.abs(country.years[:, None] + 0.5 - seen.dates).min(axis=1, initial=np.inf)
     weight, shift = np.zeros(length) if anchor is None else anchor.weight(distance), np.zeros(length)
     if anchor is not None and (at := weight > 0).any():
@@ -179,10 +184,3 @@ def fit_country(
         "anchor": shift,
     }
     return CountryFit(posterior, components, weight, distance)
-
-
-def summarise(draws: Array) -> dict[str, Array]:
-    """Median and 80% and 95% bounds of draws (year, draw)."""
-    ordered, levels = np.sort(draws, axis=1), {"median": 0.5, "lower80": 0.1, "upper80": 0.9, "lower95": 0.025, "upper95": 0.975}
-    at = {name: level * (draws.shape[1] - 1) for name, level in levels.items()}
-    return {name: (ordered[:, int(i)].astype(float) + ordered[:, int(np.ceil(i))]) / 2 for name, i in at.items()}

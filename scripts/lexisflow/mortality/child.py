@@ -38,11 +38,15 @@ def splice(known: Array, base: Array) -> Array:
 def _crisis_free(q: Array, crisis_hazard: Array) -> Array:
     at, free = np.flatnonzero(~np.isnan(q)), q.copy()
     hazard, toll = hazard_of(q[at]), crisis_hazard[at]
-    free[at] = probability_of(remove_crises(hazard[:, None], toll[:, None], at.astype(float), np.abs(toll) < 0.02 * hazard))[:, 0]
+    free[at] = probability_of(
+        remove_crises(hazard[:, None], toll[:, None], at.astype(float), np.abs(toll) < 0.02 * hazard)
+    )[:, 0]
     return free
 
 
-def child_mortality(estimates: pd.DataFrame, indicators: pd.DataFrame, previous: Previous, years: Array) -> ChildMortality:
+def child_mortality(
+    estimates: pd.DataFrame, indicators: pd.DataFrame, previous: Previous, years: Array
+) -> ChildMortality:
     """Levels come from `child_mortality`, else the previous revision's annual indicators, else its life tables.
 
     The ratio of boys to girls comes from the same three in the same order. Competing sources give their median.
@@ -54,7 +58,8 @@ def child_mortality(estimates: pd.DataFrame, indicators: pd.DataFrame, previous:
 
     def annual(layer: pd.Series, span: int) -> tuple[Array, Array]:
         girls, boys, both = (
-            layer.reindex(pd.MultiIndex.from_product([[span], [sex], years])).to_numpy(float) for sex in (*SEXES, "both")
+            layer.reindex(pd.MultiIndex.from_product([[span], [sex], years])).to_numpy(float)
+            for sex in (*SEXES, "both")
         )
         both = np.where(np.isnan(both), np.stack([girls, boys], axis=1) @ BIRTH_SHARES, both)
         return _crisis_free(both, previous.crisis_mx[..., :span].sum(axis=-1) @ BIRTH_SHARES), boys / girls

@@ -54,7 +54,13 @@ def life_table_rates(rows: pd.DataFrame, series: Array, reference_mx: Array) -> 
 
 
 def simulate_errors(
-    deaths: Array, exposure: Array, completeness: Array, width: Array, simulations: Array, printed: bool, rng: np.random.Generator
+    deaths: Array,
+    exposure: Array,
+    completeness: Array,
+    width: Array,
+    simulations: Array,
+    printed: bool,
+    rng: np.random.Generator,
 ) -> dict[str, Estimate]:
     """Chain each indicator from `deaths` and `exposure` (series, band), and simulate the SD of its logit.
 
@@ -81,6 +87,11 @@ def simulate_errors(
         se[i] = safe_logit(np.maximum(q(rng.poisson(expected), people), least)).std(axis=0, ddof=1)
         if width[i] > 0:
             se_completeness[i] = safe_logit(q(expected, people)).std(axis=0, ddof=1)
-    columns = [q(deaths, exposure), q(correction(z)[:, None] * deaths, exposure), np.maximum(se, se_completeness), se_completeness]
+    columns = [
+        q(deaths, exposure),
+        q(correction(z)[:, None] * deaths, exposure),
+        np.maximum(se, se_completeness),
+        se_completeness,
+    ]
     gap = missing @ inside
     return {name: Estimate(*(np.where(gap, np.nan, c)[:, j] for c in columns)) for j, name in enumerate(INDICATORS)}

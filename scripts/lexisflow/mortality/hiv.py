@@ -36,7 +36,9 @@ def hiv_series(rows: pd.DataFrame, sex: str, years: Array) -> tuple[Array, Array
     for other in others:
         if other.index[0] < first and (join := np.interp(first, other.index, other.prevalence)) > 0:
             level = np.interp(first, years, prevalence)
-            prevalence = np.where(years < first, np.interp(years, other.index, other.prevalence) * level / join, prevalence)
+            prevalence = np.where(
+                years < first, np.interp(years, other.index, other.prevalence) * level / join, prevalence
+            )
             first = other.index[0]
     prevalence *= np.exp(EARLY_GROWTH * np.minimum(years - first, 0))
     for coverage in (series.art_coverage.dropna() for series in (best, *others)):

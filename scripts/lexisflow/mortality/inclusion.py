@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,10 +23,18 @@ REGISTRATION = ("crvs", "srs")
 NEIGHBOURING_YEARS = 5
 
 
-class Criteria(Protocol):
-    """The `inclusion` section of the configuration."""
+@dataclass(frozen=True)
+class Criteria:
+    """The `inclusion` section of the configuration, where each is explained."""
 
-    def __getattr__(self, name: str) -> Any: ...
+    min_completeness: float
+    min_45q15: float
+    min_other_q: float
+    max_recall_lag: float
+    crisis_rate: float
+    retrospective_window: int
+    spike: float
+    max_departure: float
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,9 @@ def assign_indicators(rows: pd.DataFrame) -> pd.DataFrame:
         ["an exact duplicate of another row", "not by sex", "its ages inform none of the indicators"],
         "",
     )
-    rows = rows.assign(reason=reason, indicator=pd.Series([names or ["45q15"] for names in informed], rows.index, object))
+    rows = rows.assign(
+        reason=reason, indicator=pd.Series([names or ["45q15"] for names in informed], rows.index, object)
+    )
     return rows.explode("indicator").astype({"indicator": "str", "reason": "str"})
 
 
@@ -91,7 +101,9 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     outside = (dates < context.years[0]) | (dates >= context.years[-1] + 1)
     toll = np.where(in_crisis | outside, 0, context.crises.hazard(np.floor(dates) + 0.5, *given))
     # Crisis patterns are rough, and must not be allowed to explain most of an observation away.
-    free = np.where(toll == 0, observed, probability_of(np.maximum(hazard_of(observed) - toll, hazard_of(observed) / 2)))
+    free = np.where(
+        toll == 0, observed, probability_of(np.maximum(hazard_of(observed) - toll, hazard_of(observed) / 2))
+    )
     q_free = convert(free, se, dates, given, wanted, context.previous)[0]
     q_previous = probability_of(context.previous.hazard(dates, *wanted))
 
@@ -103,7 +115,9 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     is_45q15 = (rows.indicator == "45q15").to_numpy()
     exclude(rows.source.isin(excluded), EXCLUDED_SOURCE)
     exclude(outside, "outside the years of the estimates")
-    exclude(rows.completeness < criteria.min_completeness, f"registration is under {criteria.min_completeness:.0%} complete")
+    exclude(
+        rows.completeness < criteria.min_completeness, f"registration is under {criteria.min_completeness:.0%} complete"
+    )
     exclude((observed == 0) | (observed == 1), "the probability of dying is 0 or 1")
     exclude(q < np.where(is_45q15, criteria.min_45q15, criteria.min_other_q), "below the lowest plausible value")
     exclude(rows.recall_lag > criteria.max_recall_lag, f"recalled over more than {criteria.max_recall_lag:g} years")
@@ -111,12 +125,21 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     registered = (rows.source_type == "crvs").to_numpy()
     departure = safe_logit(q_free) - safe_logit(q_previous)
     noise = np.sqrt(np.maximum(se**2 - rows.se_completeness.to_numpy() ** 2, 0))
-    exclude(registered & (np.abs(departure) > criteria.max_departure + 3 * noise), "implausibly far from the previous revision")
-    exclude(_spikes(rows, registered & (reason == ""), departure, noise, criteria.spike), "stands out from the neighbouring years")
+    exclude(
+        registered & (np.abs(departure) > criteria.max_departure + 3 * noise),
+        "implausibly far from the previous revision",
+    )
+    exclude(
+        _spikes(rows, registered & (reason == ""), departure, noise, criteria.spike),
+        "stands out from the neighbouring years",
+    )
     # Other modellers' estimates copy complete registration, and their agreement would pass for precision.
     years = pd.MultiIndex.from_arrays([rows.indicator, np.floor(dates)])
     complete = registered & (reason == "") & (rows.completeness == 1).to_numpy()
-    exclude((rows.source_type == "estimate") & years.isin(years[complete]), "an estimate of a year with complete registration")
+    exclude(
+        (rows.source_type == "estimate") & years.isin(years[complete]),
+        "an estimate of a year with complete registration",
+    )
     return rows.assign(
         q=q,
         q_crisis_free=q_free,

@@ -56,7 +56,12 @@ class Schedule:
 
 
 def convert(
-    q: Array, se_logit: Array, dates: Array, source: tuple[Array, Array], target: tuple[Array, Array], reference: Schedule
+    q: Array,
+    se_logit: Array,
+    dates: Array,
+    source: tuple[Array, Array],
+    target: tuple[Array, Array],
+    reference: Schedule,
 ) -> tuple[Array, Array, Array]:
     """Carry probabilities from one (start, end) age range to another by shifting the reference's log hazard.
 

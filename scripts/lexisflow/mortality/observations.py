@@ -69,17 +69,21 @@ class Observations:
         return replace(self, **{name: value[keep] for name, value in vars(self).items() if name != "previous_range"})
 
     def known_covariance(self) -> Array:
-        """Errors of completeness, of a method's bias and of the previous revision each move many observations together."""
+        """Errors of completeness, of a method's bias and of the previous revision move observations together."""
         correlations = [
             (self.se_independent, np.eye(len(self))),
             (self.se_completeness, np.exp(-np.abs(self.dates[:, None] - self.dates) / COMPLETENESS_MEMORY)),
-            (self.se_method, METHOD_CORRELATION * (self.method[:, None] == self.method) + (1 - METHOD_CORRELATION) * np.eye(len(self))),
+            (
+                self.se_method,
+                METHOD_CORRELATION * (self.method[:, None] == self.method)
+                + (1 - METHOD_CORRELATION) * np.eye(len(self)),
+            ),
             (self.se_previous, matern(self.dates, 1, self.previous_range)),
         ]
         return np.sum([np.outer(se, se) * correlation for se, correlation in correlations], axis=0)
 
     def noise_components(self) -> dict[str, Array]:
-        """Non-sampling noise by source type, and a slowly changing error shared within each series of another model's estimates."""
+        """Non-sampling noise by source type, and a slowly changing error within each series of estimates."""
         components = {f"noise/{name}": (self.noise_type == name).astype(float) for name in np.unique(self.noise_type)}
         if (estimate := self.noise_type == "estimate").any():
             series = (self.source[:, None] == np.unique(self.source[estimate])) & estimate[:, None]

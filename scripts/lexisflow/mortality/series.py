@@ -31,7 +31,7 @@ class Groups:
 
 
 def _finest_groups(start: Array, end: Array, count: Array) -> tuple[Array, Array, Array, bool]:
-    """Treat each group as a difference of cumulated counts, and solve for those, trusting the narrowest groups first."""
+    """Treat each group as a difference of cumulated counts, and solve for those, narrowest groups first."""
     bounds = np.union1d(start, end)
     chain, cumulated, contradictory = np.arange(len(bounds)), np.zeros(len(bounds)), False
     for row in np.lexsort([start, end - start]):
@@ -45,7 +45,12 @@ def _finest_groups(start: Array, end: Array, count: Array) -> tuple[Array, Array
             chain[joined] = chain[low]
     counts, linked = np.diff(cumulated), chain[:-1] == chain[1:]
     known = linked & (counts > -1e-6)
-    return bounds[:-1][known], bounds[1:][known], np.maximum(counts[known], 0), contradictory or bool((linked & ~known).any())
+    return (
+        bounds[:-1][known],
+        bounds[1:][known],
+        np.maximum(counts[known], 0),
+        contradictory or bool((linked & ~known).any()),
+    )
 
 
 def resolve_ages(start: Array, span: Array, count: Array) -> Groups:
@@ -67,7 +72,7 @@ def source_rank(source: str, priority: Sequence[str]) -> int:
 
 
 def _outliers(totals: Array, neighbours: Array, tolerance: float) -> Array:
-    """Series that no other bears out, when some are borne out. If none is, the adjacent years decide gross conflicts."""
+    """Series that no other bears out, when some are borne out. If none is, adjacent years decide gross conflicts."""
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(totals)
         borne_out = (np.abs(logs[:, None] - logs) <= tolerance).sum(axis=1) > 1
@@ -77,7 +82,9 @@ def _outliers(totals: Array, neighbours: Array, tolerance: float) -> Array:
     return (distance > 5 * tolerance) & (distance < 2 * tolerance).any()
 
 
-def choose_series(rows: pd.DataFrame, value: str, priority: Sequence[str], tolerance: float, excluded: Sequence[str] = ()) -> pd.DataFrame:
+def choose_series(
+    rows: pd.DataFrame, value: str, priority: Sequence[str], tolerance: float, excluded: Sequence[str] = ()
+) -> pd.DataFrame:
     """Resolve every series of one country and sex, and choose one a year. Series are never added together.
 
     The choice goes by the adult ages covered, then agreement with the others, final before provisional, the priority
@@ -95,7 +102,9 @@ def choose_series(rows: pd.DataFrame, value: str, priority: Sequence[str], toler
     adults = np.array([g.count[(g.start >= 15) & (g.start < 55)].sum() if g.covers(15, 55) else np.nan for g in groups])
     usable, years = (covered > 0) & (unknown <= MOST_UNKNOWN), series.year.to_numpy()
     sources, provisional = series.source.to_list(), (series.status == "provisional").to_list()
-    reasons = np.where(unknown > MOST_UNKNOWN, "over a quarter of the ages are unknown", "adult ages are missing").astype(object)
+    reasons = np.where(
+        unknown > MOST_UNKNOWN, "over a quarter of the ages are unknown", "adult ages are missing"
+    ).astype(object)
     banned = series.source.isin(excluded).to_numpy()
     reasons[banned], usable = EXCLUDED_SOURCE, usable & ~banned
     for year in np.unique(years[usable]):
@@ -118,9 +127,14 @@ def choose_series(rows: pd.DataFrame, value: str, priority: Sequence[str], toler
         reason=pd.array(reasons, dtype="str"),
     )
     shown = [
-        (g.start, np.where(g.end == OPEN_END, -1, g.end - g.start), g.count) if len(g.start) else ([np.nan], [np.nan], [total])
+        (g.start, np.where(g.end == OPEN_END, -1, g.end - g.start), g.count)
+        if len(g.start)
+        else ([np.nan], [np.nan], [total])
         for g, total in zip(groups, (count[at].sum() for _, at in positions), strict=True)
     ]
-    columns = {name: np.concatenate([np.zeros(0), *(part[i] for part in shown)]) for i, name in enumerate(["age_start", "age_span", value])}
+    columns = {
+        name: np.concatenate([np.zeros(0), *(part[i] for part in shown)])
+        for i, name in enumerate(["age_start", "age_span", value])
+    }
     series = series.assign(series_id=np.arange(len(series)))
     return series.loc[series.index.repeat([len(part[0]) for part in shown])].assign(**columns).reset_index(drop=True)

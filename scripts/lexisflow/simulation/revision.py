@@ -17,7 +17,14 @@ from lexisflow.simulation.sources import Generator, Surveys, censuses, child_est
 from lexisflow.simulation.truth import Truth, build_truth
 
 YEARS = np.arange(1950, 2024)
-TRUTH_TABLES = ("previous/mortality", "previous/population", "previous/indicators", "previous/fertility_pattern", "crises", "hiv")
+TRUTH_TABLES = (
+    "previous/mortality",
+    "previous/population",
+    "previous/indicators",
+    "previous/fertility_pattern",
+    "crises",
+    "hiv",
+)
 # The paper's four data situations, each with the SD of the log error in the previous revision's and in child mortality.
 SITUATIONS = {"registration": 0.03, "surveys": 0.08, "sparse": 0.12, "hiv": 0.1}
 
@@ -36,15 +43,23 @@ def _previous_revision(truth: Truth, sd: float, rng: Generator) -> dict[str, pd.
     mortality = by_sex_and_age("year_start", years[periods], starts, "mx", rates)
     july = sum_groups(result.population[1:] + result.population[:-1], AGES[:101]) / 2
     shares = np.add.reduceat(asfr[:, FERTILE_AGES].reshape(len(years), -1, 5).sum(axis=2), periods)
-    pattern = pd.MultiIndex.from_product([years[periods], FERTILE_AGES[::5]], names=["year_start", "age_start"]).to_frame(index=False)
+    pattern = pd.MultiIndex.from_product(
+        [years[periods], FERTILE_AGES[::5]], names=["year_start", "age_start"]
+    ).to_frame(index=False)
     pattern = pattern.assign(age_span=5, share=(shares / shares.sum(axis=1, keepdims=True)).ravel())
     annual = {"tfr": asfr.sum(axis=1), "srb": true.srb, "net_migration": result.net_migration.sum(axis=(1, 2))}
-    annual |= {"1q0": table.q(0, 1).mean(axis=1), "5q0": table.q(0, 5).mean(axis=1), "e0": table.ex[..., 0].mean(axis=1)}
+    annual |= {
+        "1q0": table.q(0, 1).mean(axis=1),
+        "5q0": table.q(0, 5).mean(axis=1),
+        "e0": table.ex[..., 0].mean(axis=1),
+    }
     return {
         "previous/mortality": mortality.assign(year_span=mortality.year_start.map(lengths)),
         "previous/population": by_sex_and_age("date", years + 0.5, AGES[:101], "population", july.round()),
         "previous/fertility_pattern": pattern.assign(year_span=pattern.year_start.map(lengths)),
-        "previous/indicators": pd.DataFrame({"year": years, "sex": "both", **annual}).melt(["year", "sex"], var_name="indicator"),
+        "previous/indicators": pd.DataFrame({"year": years, "sex": "both", **annual}).melt(
+            ["year", "sex"], var_name="indicator"
+        ),
     }
 
 
@@ -108,7 +123,9 @@ def simulate_revision(
         given = {name: world[name].iloc[positions[name].get(country, [])] for name in TRUTH_TABLES}
         truth = build_truth(given, patterns, YEARS, rng)
         situation = (situations or {}).get(country) or _situation(truth, given["hiv"], rng)
-        tables = observe(truth, situation, rng) | {"truth/indicators": _true_indicators(truth).assign(situation=situation)}
+        tables = observe(truth, situation, rng) | {
+            "truth/indicators": _true_indicators(truth).assign(situation=situation)
+        }
         for name, rows in tables.items():
             if len(rows):
                 parts[name].append(rows.assign(country=country)[["country", *rows.columns]])

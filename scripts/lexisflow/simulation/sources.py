@@ -17,7 +17,9 @@ def registration(truth: Truth, start: int, complete: bool, rng: Generator) -> di
     """Poisson deaths, some of unknown age, from a register that may miss some; its completeness is known roughly."""
     kept = (truth.years >= start) & (truth.years <= truth.years[-1] - rng.integers(1, 5))
     years, starts = truth.years[kept], abridged_starts(int(rng.choice([80, 85, 95])))
-    coverage = np.ones(len(years)) if complete else np.linspace(rng.uniform(0.5, 0.85), rng.uniform(0.8, 0.99), len(years))
+    coverage = (
+        np.ones(len(years)) if complete else np.linspace(rng.uniform(0.5, 0.85), rng.uniform(0.8, 0.99), len(years))
+    )
     expected = sum_groups(truth.result.deaths[kept], starts) * coverage[:, None, None]
     counted = rng.poisson(expected * np.exp(rng.normal(0, 0.01, (len(years), len(SEXES), 1))))
     ageless = rng.binomial(counted, 0.001 if complete else 0.02)
@@ -29,7 +31,9 @@ def registration(truth: Truth, start: int, complete: bool, rng: Generator) -> di
     return {
         "deaths": pd.concat([deaths, unknown.assign(age_start=np.nan, age_span=np.nan)]),
         "exposures": by_sex_and_age("year", years, starts, "population", exposure, **source),
-        "completeness": pd.DataFrame({"year": years, "sex": "both", "completeness": stated.clip(0.05).round(3), **source}),
+        "completeness": pd.DataFrame(
+            {"year": years, "sex": "both", "completeness": stated.clip(0.05).round(3), **source}
+        ),
     }
 
 
@@ -46,13 +50,17 @@ class Surveys:
         }
         self.rows: list[tuple] = []
 
-    def _add(self, date: float, ages: tuple[int, int], error: float, se: float, labels: tuple[str, str, str], lag: float) -> None:
+    def _add(
+        self, date: float, ages: tuple[int, int], error: float, se: float, labels: tuple[str, str, str], lag: float
+    ) -> None:
         if self.years[0] + 0.5 <= date <= self.years[-1] + 0.5:
             true = interpolation_matrix(self.years + 0.5, np.array([date]))[0] @ logit(self.table.q(*ages))
             seen = expit(true + self.bias[labels[1]] + error + self.rng.normal(0, se, len(SEXES)))
             # Only sibling histories, and not all of them, come with their sampling error.
             reported = se if labels[0] == "dhs" and self.rng.random() < 0.8 else np.nan
-            self.rows += [(date, sex, *ages, q, reported * q * (1 - q), *labels, lag) for sex, q in zip(SEXES, seen, strict=True)]
+            self.rows += [
+                (date, sex, *ages, q, reported * q * (1 - q), *labels, lag) for sex, q in zip(SEXES, seen, strict=True)
+            ]
 
     def siblings(self, year: int) -> None:
         """Deaths are forgotten more, and the sample is thinner, the further back a period lies."""
@@ -65,7 +73,9 @@ class Surveys:
         for ages in ((15, 45), (60, 15)):
             self._add(year, ages, quality, 0.05, ("census", "household_deaths", source), 0.5)
         for lag, span in ((5, 10), (8, 15), (10, 20), (12, 25), (14, 30)):
-            self._add(year + 0.5 - lag, (25, span), self.rng.normal(0, 0.08), 0.05, ("census", "orphanhood", source), lag)
+            self._add(
+                year + 0.5 - lag, (25, span), self.rng.normal(0, 0.08), 0.05, ("census", "orphanhood", source), lag
+            )
 
     def estimates(self) -> None:
         years = np.arange(2000, 2017)
@@ -96,5 +106,7 @@ def child_estimates(truth: Truth, sd: float, rng: Generator) -> pd.DataFrame:
     for span in (1, 5):
         q = np.minimum(table.q(0, span) * error[:, None], 0.9)
         for sex, values, first in (("female", q[:, 0], 2000), ("male", q[:, 1], 2000), ("both", q.mean(axis=1), start)):
-            parts.append(pd.DataFrame({"year": truth.years, "sex": sex, "age_span": span, "q": values})[truth.years >= first])
+            parts.append(
+                pd.DataFrame({"year": truth.years, "sex": sex, "age_span": span, "q": values})[truth.years >= first]
+            )
     return pd.concat(parts).assign(source="simulated estimates")

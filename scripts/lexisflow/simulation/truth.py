@@ -30,10 +30,16 @@ class Truth:
     result: Projection
 
 
-def build_truth(tables: Mapping[str, pd.DataFrame], patterns: pd.DataFrame, years: Array, rng: np.random.Generator) -> Truth:
+def build_truth(
+    tables: Mapping[str, pd.DataFrame], patterns: pd.DataFrame, years: Array, rng: np.random.Generator
+) -> Truth:
     """From one country's `previous/*` and `crises`. No part of the adult mortality model is involved."""
-    smooth = prepare_previous(tables["previous/mortality"], tables["previous/population"], tables["crises"], patterns, years)
-    shocks = ANNUAL_SD * (0.8 * rng.normal(size=(len(years), 1, 1)) + 0.6 * rng.normal(size=(len(years), len(SEXES), 1)))
+    smooth = prepare_previous(
+        tables["previous/mortality"], tables["previous/population"], tables["crises"], patterns, years
+    )
+    shocks = ANNUAL_SD * (
+        0.8 * rng.normal(size=(len(years), 1, 1)) + 0.6 * rng.normal(size=(len(years), len(SEXES), 1))
+    )
     baseline = smooth.mx * np.exp(shocks * (AGES >= 5))
 
     def indicator(name: str) -> Array:

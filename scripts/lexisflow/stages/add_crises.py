@@ -11,9 +11,16 @@ def run(job: Job) -> None:
     (baseline,) = job.cubes("baseline", "mx")
     mx = baseline
     if "crises" in job.inputs:
-        crises, components = Crises.from_tables(job.read("crises"), job.read("patterns"), job.years), read_components(job)
+        crises, components = (
+            Crises.from_tables(job.read("crises"), job.read("patterns"), job.years),
+            read_components(job),
+        )
         mx, deaths = add_crises(baseline, crises, lambda rates: components.project(rates).exposure)
         stated = crises.deaths.sum(axis=1)
         if (missed := np.abs(deaths - stated) > 0.5 + 1e-3 * np.abs(stated)).any():
-            job.note("fallback", f"The crises of {year_ranges(job.years[missed])} give {deaths[missed].sum():,.0f} deaths in place of {stated[missed].sum():,.0f}, because rates reached their limits")
+            job.note(
+                "fallback",
+                f"The crises of {year_ranges(job.years[missed])} give {deaths[missed].sum():,.0f} deaths in place of "
+                f"{stated[missed].sum():,.0f}, because rates reached their limits",
+            )
     job.write_cubes("mortality", {"mx": mx})

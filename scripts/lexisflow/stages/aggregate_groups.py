@@ -20,7 +20,9 @@ def _summary(location: str, estimates: Estimates, first_year: int) -> pd.DataFra
     lengths = [len(column) for column in columns]
     years = np.concatenate([first_year + np.arange(length) for length in lengths])
     labels = {"sex": pd.Index(sexes).repeat(lengths), "indicator": pd.Index(names).repeat(lengths)}
-    return pd.DataFrame({"location": location, "year": years, **labels, "variant": "medium", "value": np.concatenate(columns)})
+    return pd.DataFrame(
+        {"location": location, "year": years, **labels, "variant": "medium", "value": np.concatenate(columns)}
+    )
 
 
 def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]:
@@ -35,7 +37,9 @@ def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]
 def run(job: Job) -> None:
     files, first = job.inputs, job.config.years.first
     places = {
-        code: read_country(files["population"][2 * i : 2 * i + 2], files["life_tables"][2 * i : 2 * i + 2], files["fertility"][i])
+        code: read_country(
+            files["population"][2 * i : 2 * i + 2], files["life_tables"][2 * i : 2 * i + 2], files["fertility"][i]
+        )
         for i, code in enumerate(job.params["countries"])
     }
     members = {group: list(rows.country) for group, rows in job.read("groups").groupby("group")}
@@ -45,4 +49,6 @@ def run(job: Job) -> None:
     groups = {name: combine([places[code] for code in codes]) for name, codes in members.items() if name not in partial}
     job.write("indicators", pd.concat([_summary(name, values, first) for name, values in (places | groups).items()]))
     no_rows = _by_age("", next(iter(places.values())), first)[0].slice(0, 0)
-    job.write("aggregates", pa.concat_tables([no_rows, *(t for name in groups for t in _by_age(name, groups[name], first))]))
+    job.write(
+        "aggregates", pa.concat_tables([no_rows, *(t for name in groups for t in _by_age(name, groups[name], first))])
+    )

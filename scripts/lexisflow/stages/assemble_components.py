@@ -25,7 +25,11 @@ def _indicator(job: Job, name: str) -> Array:
     rows = job.read("indicators")
     rows = rows[(rows.indicator == name) & (rows.sex == "both")].sort_values("year")
     if len(missing := np.setdiff1d(job.years, rows.year)):
-        job.note("fallback", f"The previous revision has no {name} for {year_ranges(missing)}; it is interpolated, or held at the nearest year")
+        job.note(
+            "fallback",
+            f"The previous revision has no {name} for {year_ranges(missing)}; it is interpolated, or held at the "
+            "nearest year",
+        )
     return np.interp(job.years, rows.year, rows.value)
 
 
@@ -35,13 +39,20 @@ def _base(job: Job, previous: tuple[Array, Array] | None, stationary: Array) -> 
         return spread_open_group(supplied_cube(supplied, "population", job.years[:1])[0], stationary)
     assert previous is not None  # the inputs were checked for one or the other
     if not previous[0][0] - 1 <= first <= previous[0][-1]:
-        job.note("fallback", f"The previous revision has no population near 1 January {first}; that of the nearest date is used")
+        job.note(
+            "fallback",
+            f"The previous revision has no population near 1 January {first}; that of the nearest date is used",
+        )
     return spread_open_group(population_at(*previous, first), stationary)
 
 
 def _fertility(job: Job) -> Array:
     if len(supplied := job.read("supplied_fertility")):
-        return supplied.pivot(index="year", columns="age", values="asfr").reindex(job.years, columns=AGES, fill_value=0).to_numpy()
+        return (
+            supplied.pivot(index="year", columns="age", values="asfr")
+            .reindex(job.years, columns=AGES, fill_value=0)
+            .to_numpy()
+        )
     return age_specific_rates(_indicator(job, "tfr"), job.read("fertility_pattern"), job.years)
 
 

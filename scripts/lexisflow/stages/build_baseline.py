@@ -24,7 +24,11 @@ def _supplied(job: Job) -> Array:
         mx, fell_back = extend_open_group(mx)
         if fell_back.any():
             years = year_ranges(job.years[fell_back.any(axis=1)])
-            job.note("fallback", f"The supplied old-age rates of {years} give no usable slope or have no deaths in the open group; a bounded Kannisto curve extends them")
+            job.note(
+                "fallback",
+                f"The supplied old-age rates of {years} give no usable slope or have no deaths in the open group; a "
+                "bounded Kannisto curve extends them",
+            )
     return mx
 
 
@@ -36,11 +40,21 @@ def _modelled(job: Job) -> Array:
     baseline = baseline_rates(models, _by_sex(child, "q1"), _by_sex(child, "q5"), q45)
     for family in job.setting("model_life_table"):
         if family.lower() != "logquad":
-            job.note("choice", f"The settings table asks for the {family} life table; this version has only the log-quadratic model")
+            job.note(
+                "choice",
+                f"The settings table asks for the {family} life table; this version has only the log-quadratic model",
+            )
     if (unusual := (np.abs(baseline.k) > USUAL_K).any(axis=1)).any():
-        job.note("fallback", f"Adult mortality is beyond the log-quadratic model's usual range for its child mortality in {year_ranges(job.years[unusual])}: 45q15 is met, but the age pattern is doubtful")
+        job.note(
+            "fallback",
+            "Adult mortality is beyond the log-quadratic model's usual range for its child mortality in "
+            f"{year_ranges(job.years[unusual])}: 45q15 is met, but the age pattern is doubtful",
+        )
     if baseline.slope_bounded.any():
-        job.note("fallback", f"The slope of old-age mortality was bounded in {year_ranges(job.years[baseline.slope_bounded])}")
+        job.note(
+            "fallback",
+            f"The slope of old-age mortality was bounded in {year_ranges(job.years[baseline.slope_bounded])}",
+        )
     return baseline.mx
 
 

@@ -20,5 +20,8 @@ def run(job: Job) -> None:
         resolved = pd.concat(parts, ignore_index=True)
         series = resolved.drop_duplicates(["sex", "series_id"])
         if len(years := series.year[series.chosen & series.contradictory].unique()):
-            job.note("choice", f"Overlapping age groups of {table} contradict each other in {year_ranges(years)}; the finest are used")
+            job.note(
+                "choice",
+                f"Overlapping age groups of {table} contradict each other in {year_ranges(years)}; the finest are used",
+            )
         job.write_by_sex(table, resolved)

@@ -6,8 +6,8 @@ from scipy.special import expit
 
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.life_table import life_table
-from lexisflow.inference.series import standard_normals
-from lexisflow.mortality.adult import fit_country, summarise
+from lexisflow.inference.series import standard_normals, summarise
+from lexisflow.mortality.adult import fit_country
 from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import INDICATORS, safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
@@ -24,19 +24,28 @@ def _estimate(job: Job, s: int, previous: dict[str, Array], anchored: bool) -> l
     paired, parts, ceiling = standard_normals(rng, len(job.years), settings.draws), [], np.zeros(0)
     for indicator, (country,) in model_inputs(job, sex).items():
         world = stored_effects(arrays, sex, indicator)
-        anchor = Anchor(safe_logit(previous[indicator][:, s]), error.error_sd, error.error_range, settings.anchor_distance)
+        anchor = Anchor(
+            safe_logit(previous[indicator][:, s]), error.error_sd, error.error_range, settings.anchor_distance
+        )
         fit = fit_country(country, world, anchor if anchored else None)
-        draws = fit.posterior.draw(standard_normals(rng, len(job.years), settings.draws) if indicator == "15q60" else paired)
+        draws = fit.posterior.draw(
+            standard_normals(rng, len(job.years), settings.draws) if indicator == "15q60" else paired
+        )
         if indicator == "45q15":
             ceiling = draws
             if not len(country.observations):
                 basis = "the previous revision and the regional curve" if anchored else "the regional curve alone"
                 job.note("fallback", f"No usable {sex} observation of 45q15: the estimate rests on {basis}")
             if country.region not in world.general.groups:
-                job.note("fallback", f"No {sex} observations inform the curve of {country.region}: default priors are used")
+                job.note(
+                    "fallback", f"No {sex} observations inform the curve of {country.region}: default priors are used"
+                )
         elif indicator == "35q15":
             if (crossed := (draws > ceiling).mean(axis=1) > 0.1).any():
-                job.note("fallback", f"Over a tenth of the {sex} draws of 35q15 were cut to 45q15 in {year_ranges(job.years[crossed])}")
+                job.note(
+                    "fallback",
+                    f"Over a tenth of the {sex} draws of 35q15 were cut to 45q15 in {year_ranges(job.years[crossed])}",
+                )
             draws = np.minimum(draws, ceiling)
         columns = {name: expit(value) for name, value in summarise(draws).items()} | {
             "previous": previous[indicator][:, s],

@@ -25,7 +25,11 @@ def run(job: Job) -> None:
     fitted = coefficients.empty
     if fitted:
         tables = _previous_tables(job)
-        job.note("fallback", f"There is no standards/logquad, so the model is fitted to {len(tables):,} crisis-free life tables per sex of the previous revision")
+        job.note(
+            "fallback",
+            f"There is no standards/logquad, so the model is fitted to {len(tables):,} crisis-free life tables per "
+            "sex of the previous revision",
+        )
         ages = {"age_start": STARTS, "age_span": [*np.diff(STARTS), -1]}
         fits = [pd.DataFrame(vars(fit_logquad(tables[:, s], sex)) | ages) for s, sex in enumerate(SEXES)]
         coefficients = pd.concat(fits)[coefficients.columns]

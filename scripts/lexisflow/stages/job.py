@@ -85,7 +85,9 @@ class Job:
 
     def write_by_sex(self, name: str, frame: pd.DataFrame) -> None:
         """Split rows between the women's and the men's file. Rows of both sexes together go into each."""
-        frame = frame.assign(country=self.country)[["country", "sex", *frame.columns.difference(["country", "sex"], False)]]
+        frame = frame.assign(country=self.country)[
+            ["country", "sex", *frame.columns.difference(["country", "sex"], False)]
+        ]
         for sex, path in zip(SEXES, self.outputs[name], strict=True):
             write_table(path, frame[frame.sex.isin([sex, "both"])].assign(sex=sex), self.notes)
 

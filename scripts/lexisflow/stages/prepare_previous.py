@@ -14,15 +14,24 @@ def run(job: Job) -> None:
     uncovered = (years < mortality.year_start.min()) | (years >= (mortality.year_start + mortality.year_span).max())
     uncovered |= (years + 1 < population.date.min()) | (years > population.date.max())
     if uncovered.any():
-        job.note("fallback", f"The previous revision does not reach {year_ranges(years[uncovered])}; its nearest values are used")
+        job.note(
+            "fallback",
+            f"The previous revision does not reach {year_ranges(years[uncovered])}; its nearest values are used",
+        )
     previous = prepare_previous(mortality, population, job.read("crises"), job.read("patterns"), years)
     job.write_cubes("previous", vars(previous))
 
     child = child_mortality(job.read("child"), job.read("indicators"), previous, years)
     if not child.estimated.all():
-        job.note("choice", f"Child mortality follows the previous revision in {year_ranges(years[~child.estimated])}, which `child_mortality` lacks")
+        job.note(
+            "choice",
+            f"Child mortality follows the previous revision in {year_ranges(years[~child.estimated])}, which "
+            "`child_mortality` lacks",
+        )
     if child.infant_capped.any():
-        job.note("fallback", f"1q0 was cut to {HIGHEST_INFANT_SHARE:.0%} of 5q0 in {year_ranges(years[child.infant_capped])}")
+        job.note(
+            "fallback", f"1q0 was cut to {HIGHEST_INFANT_SHARE:.0%} of 5q0 in {year_ranges(years[child.infant_capped])}"
+        )
     basis = np.where(child.estimated, "child_mortality", "previous_revision")
     parts = [
         pd.DataFrame({"sex": sex, "year": years, "q1": child.q1[:, s], "q5": child.q5[:, s], "basis": basis})

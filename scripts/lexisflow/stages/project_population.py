@@ -11,7 +11,10 @@ def run(job: Job) -> None:
     result = read_components(job).project(job.cubes("life_tables", "mx")[0])
     totals = result.population.sum(axis=-1)
     if (empty := totals.sum(axis=-1) <= 0).any():
-        raise InputError(f"{job.country} has nobody left on 1 January {job.years[0] + np.argmax(empty)}: are its base population and migration in persons?")
+        raise InputError(
+            f"{job.country} has nobody left on 1 January {job.years[0] + np.argmax(empty)}: are its base population "
+            "and migration in persons?"
+        )
     gap = np.diff(totals, axis=0) - (result.births - result.deaths + result.net_migration).sum(axis=-1)
     if not (np.abs(gap) <= 1e-9 * totals.max()).all():
         raise ArithmeticError(f"the balancing equation fails for {job.country}")
@@ -20,5 +23,7 @@ def run(job: Job) -> None:
         years = year_ranges(job.years[cut >= min(0.5, cut.max())])
         share = (cut / totals[:-1].sum(axis=-1)).max()
         kind = "fallback" if share > 1e-4 else "choice"
-        job.note(kind, f"Emigration exceeded its cohort and was cut by {cut.sum():,.0f} persons in all, mostly in {years}")
+        job.note(
+            kind, f"Emigration exceeded its cohort and was cut by {cut.sum():,.0f} persons in all, mostly in {years}"
+        )
     job.write_cubes("population", vars(result))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from lexisflow.core.ages import SEXES
 from lexisflow.core.life_table import life_table
-from lexisflow.mortality.inclusion import Context, apply_criteria, assign_indicators
+from lexisflow.mortality.inclusion import Context, Criteria, apply_criteria, assign_indicators
 from lexisflow.mortality.indicators import Schedule, hazard_of
 from lexisflow.stages.job import Job
 
@@ -29,5 +29,5 @@ def run(job: Job) -> None:
     for s, sex in enumerate(SEXES):
         schedules = Schedule(job.years, hazard[:, s]), Schedule(job.years, crisis_mx[:, s])
         context = Context(job.years, *schedules, crisis_rate, q5)
-        parts.append(apply_criteria(rows[rows.sex == sex], context, job.config.inclusion, excluded))
+        parts.append(apply_criteria(rows[rows.sex == sex], context, Criteria(**dict(job.config.inclusion)), excluded))
     job.write_by_sex("selected", pd.concat(parts).sort_values(["indicator", "date", "source"], kind="stable"))

@@ -34,7 +34,11 @@ def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> t
     misfit = np.nansum(misfit, axis=1) / previous.sum(axis=1)
     fits = (misfit <= job.config.crvs.exposure_tolerance) & (counts[:, :9] > 0).all(axis=1)
     if len(refused := offers.year[offers.chosen & ~fits & offers.year.isin(series.year)]):
-        job.note("fallback", f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the previous revision's population, which is used instead")
+        job.note(
+            "fallback",
+            f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the previous revision's "
+            "population, which is used instead",
+        )
     offered = list(zip(offers.year, offers.source, offers.chosen, strict=True))
     own = {(year, source): i for i, (year, source, _) in enumerate(offered) if fits[i]}
     chosen = {year: i for i, (year, _, is_chosen) in enumerate(offered) if fits[i] and is_chosen}
@@ -72,11 +76,17 @@ def _completeness(job: Job, sex: str, series: pd.DataFrame, deaths: Array, expec
             return None
         totals = np.nansum(deaths, axis=1)[used], np.where(np.isnan(deaths), 0, expected).sum(axis=1)[used]
         values, basis = implied_completeness(series.year.to_numpy()[used], *totals, job.years), "previous revision"
-        job.note("fallback", f"No {sex} completeness is stated, so it is estimated against the previous revision's deaths")
+        job.note(
+            "fallback", f"No {sex} completeness is stated, so it is estimated against the previous revision's deaths"
+        )
     settings = job.config.crvs
     vetted = np.isin(job.years, series.year[(series.reason == "") & series.source.isin(settings.complete_sources)])
     if (overruled := vetted & (values >= VETTED_FROM) & (values < settings.complete_from)).any():
-        job.note("choice", f"The {sex} registration of {year_ranges(job.years[overruled])} counts as complete, though stated as low as {values[overruled].min():.2f}, because its source is in crvs.complete_sources")
+        job.note(
+            "choice",
+            f"The {sex} registration of {year_ranges(job.years[overruled])} counts as complete, though stated as low "
+            f"as {values[overruled].min():.2f}, because its source is in crvs.complete_sources",
+        )
     return np.where(vetted & (values >= VETTED_FROM), 1.0, values), basis
 
 
@@ -92,9 +102,13 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
     deaths = to_bands(counted, "deaths", numbers[0], _at(job, mx * population, from_deaths.year))
     rates = life_table_rates(tables, numbers[1], _at(job, mx, from_tables.year))
     deaths = np.concatenate([deaths, rates * exposure[len(deaths) :]])
-    usable = ~np.isnan(deaths[:, :7]).any(axis=1) | ~np.isnan(deaths[:, 9:]).any(axis=1)
+    usable = np.isfinite(deaths[:, :7].sum(axis=1)) | np.isfinite(deaths[:, 9:].sum(axis=1))
     if not usable.all():
-        job.note("choice", f"{(~usable).sum()} {sex} series of deaths or life tables ({year_ranges(series.year[~usable])}) lack the ages for any indicator")
+        job.note(
+            "choice",
+            f"{(~usable).sum()} {sex} series of deaths or life tables ({year_ranges(series.year[~usable])}) lack the "
+            "ages for any indicator",
+        )
     series["reason"] = _use_each_year_once(job, series, usable)
 
     people = _at(job, population, series.year) + 1e-9
@@ -105,8 +119,12 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
     z, annual = (np.where(values >= settings.complete_from, 1.0, values) for values in (stated, annual))
     # Series that cannot be used need an error bar only for the report.
     simulations = np.where((series.reason == "") & series.year.isin(job.years), settings.simulations, 100)
-    estimates = simulate_errors(deaths, exposure, z, half_width(stated), simulations, settings.underreporting == "printed", job.random(sex))
-    series = series.assign(sex=sex, date=series.year + 0.5, source_type="crvs", completeness=z, exposure_source=denominators)
+    estimates = simulate_errors(
+        deaths, exposure, z, half_width(stated), simulations, settings.underreporting == "printed", job.random(sex)
+    )
+    series = series.assign(
+        sex=sex, date=series.year + 0.5, source_type="crvs", completeness=z, exposure_source=denominators
+    )
     parts = [
         series.assign(indicator=name, age_start=start, age_span=span, **vars(estimates[name]))
         for name, (start, span) in INDICATORS.items()

@@ -16,7 +16,7 @@ from lexisflow.workflow.staleness import digest, read_index
 
 
 def _pieces(inputs: Inputs) -> Iterator[tuple[str, pa.Table, Array, str]]:
-    """Each extract's file name, table, rows in it, and a checksum that ignores the order of rows and the files they came in."""
+    """Each extract's file name, table, rows in it, and a checksum that ignores their order and origin."""
     for name, table in inputs.tables.items():
         if name in UNUSED_TABLES:
             continue
@@ -47,11 +47,15 @@ def run(job: Job) -> None:
     ledger = index.parent / "checksums.json"
     stored = read_index(index.parent, ledger.name)
     pieces = list(_pieces(inputs))
-    unchanged = {file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()}
+    unchanged = {
+        file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()
+    }
     write_json(ledger, unchanged)
     for file, table, rows, _ in pieces:
         if file not in unchanged:
-            write_table(index.parent / file, table.take(rows).sort_by([(name, "ascending") for name in table.column_names]))
+            write_table(
+                index.parent / file, table.take(rows).sort_by([(name, "ascending") for name in table.column_names])
+            )
     checksums = {file: mark for file, _, _, mark in pieces}
     write_json(ledger, checksums)
     for note in inputs.notes:

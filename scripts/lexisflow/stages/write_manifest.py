@@ -51,7 +51,8 @@ def run(job: Job) -> None:
         job.note("choice", f"{len(retired)} files of countries that are not in this run were moved to retired/")
     manifest = {
         "format_version": FORMAT_VERSION,
-        "versions": {"lexisflow": __version__, "python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "versions": {"lexisflow": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in LIBRARIES},
         "code": job.params["stage_code"],
         "settings": job.config.model_dump(),
         "simulated": index["simulated"],

@@ -26,7 +26,9 @@ def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> N
     orphan = locations.parent.notna() & ~locations.parent.isin(locations.country)
     problems.rows(locations, orphan, "parent", lambda row: f"{row.parent!r} is not in `locations`")
     problems.rows(groups, groups.group.isin(locations.country), "group", "a group cannot be named as a country's code")
-    parents = pd.MultiIndex.from_arrays([groups.group, groups.country.map(dict(locations[["country", "parent"]].values))])
+    parents = pd.MultiIndex.from_arrays(
+        [groups.group, groups.country.map(dict(locations[["country", "parent"]].values))]
+    )
     twice = parents.isin(pd.MultiIndex.from_frame(groups[["group", "country"]]))
     problems.rows(groups, twice, "country", "its parent is in the group too, so it would be counted twice")
 
@@ -37,7 +39,9 @@ def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> N
         if "country" in table and (unknown := ~table.country.isin(locations.country)).any():
             if skip_unknown:
                 codes = ", ".join(sorted(table.country[unknown].unique()))
-                problems.notes.append(f"{name}: {unknown.sum():,} rows are skipped, for places not in `locations`: {codes}")
+                problems.notes.append(
+                    f"{name}: {unknown.sum():,} rows are skipped, for places not in `locations`: {codes}"
+                )
             else:
                 problems.rows(table, unknown, "country", cause_of)
 
@@ -75,7 +79,10 @@ def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
     """The `settings` table: known names, allowed values, and one value each."""
     unknown = ~settings.setting.isin(COUNTRY_SETTINGS)
     problems.rows(
-        settings, unknown, "setting", lambda row: f"{row.setting!r} is unknown{suggestion(row.setting, COUNTRY_SETTINGS)}"
+        settings,
+        unknown,
+        "setting",
+        lambda row: f"{row.setting!r} is unknown{suggestion(row.setting, COUNTRY_SETTINGS)}",
     )
     for name, values in COUNTRY_SETTINGS.items():
         if values:

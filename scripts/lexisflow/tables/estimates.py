@@ -28,11 +28,12 @@ def read_asfr(path: Path) -> Array:
 
 
 def read_country(population: Sequence[Path], life_tables: Sequence[Path], fertility: Path) -> Estimates:
-    people, *flows = read_cubes(population, COUNTS)
-    return Estimates(people, *(flow[:-1] for flow in flows), *read_cubes(life_tables, ["mx"]), read_asfr(fertility))
+    counts = dict(zip(COUNTS, read_cubes(population, COUNTS), strict=True))
+    flows = {name: counts[name][:-1] for name in COUNTS[1:]}
+    return Estimates(counts["population"], mx=read_cubes(life_tables, ["mx"])[0], asfr=read_asfr(fertility), **flows)
 
 
 def group_estimates(rows: pd.DataFrame) -> Estimates:
     """From one group's rows of `summary/aggregates.parquet`."""
-    flows = (_cube(rows, column)[:-1] for column in (*COUNTS[1:], "mx"))
-    return Estimates(_cube(rows, "population"), *flows, _cube(rows, "asfr")[:-1, 0])
+    flows = {name: _cube(rows, name)[:-1] for name in (*COUNTS[1:], "mx")}
+    return Estimates(_cube(rows, "population"), asfr=_cube(rows, "asfr")[:-1, 0], **flows)

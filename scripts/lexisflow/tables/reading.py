@@ -95,7 +95,9 @@ def read_tables(folder: Path, problems: Problems) -> tuple[Tables, dict[str, lis
     files = find_tables(folder, problems)
     tables = {}
     for name, schema in SCHEMAS.items():
-        parts = [_read_file(path, path.relative_to(folder).as_posix(), schema, problems) for path in files.get(name, [])]
+        parts = [
+            _read_file(path, path.relative_to(folder).as_posix(), schema, problems) for path in files.get(name, [])
+        ]
         tables[name] = pd.concat([empty_table(name), *parts], ignore_index=True)
         if schema.key:
             _check_key(tables[name], list(schema.key), problems)

@@ -102,7 +102,9 @@ SCHEMAS = {
         _optional(_fraction("upper")),
     ),
     "hiv": _table(
-        [COUNTRY, YEAR, ANY_SEX, SOURCE], replace(_fraction("prevalence"), high=0.6), _optional(_fraction("art_coverage"))
+        [COUNTRY, YEAR, ANY_SEX, SOURCE],
+        replace(_fraction("prevalence"), high=0.6),
+        _optional(_fraction("art_coverage")),
     ),
     "crises": _table(
         [COUNTRY, YEAR, _text("type")], Column("deaths"), _optional(Column("lower")), _optional(Column("upper"))

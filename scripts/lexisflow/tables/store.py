@@ -50,7 +50,9 @@ def write_json(path: Path, value: Any) -> None:
     write_text(path, json.dumps(value, indent=1, ensure_ascii=False) + "\n")
 
 
-def write_table(path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), world: Mapping[str, Any] | None = None) -> None:
+def write_table(
+    path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), world: Mapping[str, Any] | None = None
+) -> None:
     table = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data, preserve_index=False, nthreads=1)
     metadata = {_VERSION: str(FORMAT_VERSION), _NOTES: json.dumps([astuple(note) for note in notes])}
     if world is not None:
