@@ -1,4 +1,4 @@
-"""Lexisflow: from raw demographic sources to population. Settings: config.yaml. Manual: docs/."""
+# Lexisflow: from raw demographic sources to population. Settings: config.yaml. Manual: docs/.
 
 from snakemake.utils import min_version
 
@@ -6,32 +6,41 @@ min_version("9.27")
 
 
 include: "rules/common.smk"
-include: "rules/extracts.smk"
 include: "rules/observations.smk"
 include: "rules/mortality.smk"
 include: "rules/population.smk"
-
-
-localrules:
-    all,
-    estimates,
-    consolidate,
+include: "rules/report.smk"
+include: "rules/extracts.smk"
 
 
 rule all:
-    """Everything below."""
     default_target: True
+    """The estimates, the report and the exports."""
     input:
-        after_extracts(MANIFEST),
+        report_files,
+        export_files,
 
 
 rule estimates:
     """Mortality, life tables and population of every country and group, with the summary and the manifest."""
     input:
-        after_extracts(MANIFEST),
+        estimate_files,
+
+
+rule report:
+    """The estimates, and the static site in which to review them."""
+    input:
+        report_files,
+
+
+rule exports:
+    """The estimates, and their CSV files and workbooks."""
+    input:
+        export_files,
 
 
 rule consolidate:
     """As `all`, but refit the world rules to countries that have changed, so that none is provisional."""
     input:
-        after_extracts(MANIFEST),
+        report_files,
+        export_files,

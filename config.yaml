@@ -49,3 +49,12 @@ mortality:
   hiv_start: 1976 # HIV countries inform the regional curves only before this year
   merge_regions: # regions that share another's curve
     Australia/New Zealand: Europe and Northern America
+
+checks: # sizes from which the review queue flags a country
+  e0_jump: 1.5 # years of life expectancy, from one year without crises to the next
+  e0_departure: 2.5 # years of life expectancy, from the previous revision
+  adult_departure: 0.25 # share of the previous revision's 45q15
+  population_departure: 0.05 # share of the previous revision's population
+  census_departure: 0.075 # share of a census's total
+  sex_ratio_at_birth: [1.0, 1.12] # plausible boys per girl
+  adult_sex_ratio: [0.75, 1.3] # plausible men per woman at ages 20-59

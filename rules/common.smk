@@ -1,14 +1,24 @@
-"""Settings, file names and the helpers that keep each rule to its inputs, its outputs and one line."""
+# Settings, file names and the helpers that keep each rule to its inputs, its outputs and one line.
 
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
+from snakemake.logging import logger
 
 from lexisflow.errors import InputError
-from lexisflow.paths import RESOURCES
+from lexisflow.paths import PACKAGE, RESOURCES
 from lexisflow.workflow.config import load_config
 from lexisflow.workflow.execution import Call, run_call, run_in_pool
-from lexisflow.workflow.staleness import code_hash, digest, extracts_ticket, folder_state, read_index, stored_ticket
+from lexisflow.workflow.progress import closing_message, show_progress
+from lexisflow.workflow.staleness import (
+    code_hash,
+    digest,
+    extracts_ticket,
+    folder_state,
+    list_files,
+    read_index,
+    stored_ticket,
+)
 
 try:
     SETTINGS = load_config(config).model_dump()
@@ -38,18 +48,30 @@ def stage(folder, sexes=None):
     return [f"{RESULTS}/{folder}/{{country}}_{sex}.parquet" for sex in sexes]
 
 
-def extract(table):
-    """The checkpoint's file of a table: no declared output, so that only a changed file reruns its readers."""
-    whole = table == "groups" or table.startswith("standards/")
-    path = f"{EXTRACTS}/{table}.parquet" if whole else f"{EXTRACTS}/{table}/{{country}}.parquet"
+def from_checkpoint(file):
+    """A file that the checkpoint writes without declaring it, so that only a changed one reruns its readers."""
 
-    def file(wildcards):
+    def path(wildcards):
         # The targets wait for the checkpoint. A file or rule that is asked for by name has to do so itself.
         if not set(workflow.dag_settings.targets) <= set(TARGETS):
             index()
-        return path.format_map(wildcards)
+        return f"{EXTRACTS}/{file}".format_map(wildcards)
 
-    return file
+    return path
+
+
+def extract(table):
+    whole = table == "groups" or table.startswith("standards/")
+    return from_checkpoint(f"{table}.parquet" if whole else f"{table}/{{country}}.parquet")
+
+
+def stamps(*names):
+    """Files that are rewritten when a rule's code or settings change, or else the "countries" or "simulated".
+
+    Snakemake's own record of params lives in the working directory. If that is lost or another is used, results would
+    be kept under changed settings.
+    """
+    return lambda wildcards: [from_checkpoint(f"stamps/{name}")(wildcards) for name in names]
 
 
 def world(name):
@@ -67,10 +89,6 @@ def index():
     if INDEX.get("state") != state:
         INDEX.update(read_index(EXTRACTS), state=state)
     return INDEX
-
-
-def after_extracts(*files):
-    return lambda wildcards: index() and list(files)
 
 
 def is_estimated(wildcards):
@@ -122,16 +140,16 @@ def pooled(output, ticket, **files):
 
 
 def uses(name, *keys, resources=(), after=()):
-    """A rule's params: its slice of the settings, and a checksum of its code and resources.
+    """A rule's slice of the settings. Also takes the checksum of its code, resources and settings for its stamp.
 
     A world rule is not rerun by its inputs, so it names the rules that it comes `after`, and is refitted when
     their code or settings change.
     """
     settings = {key: SETTINGS[key] for key in keys}
-    files = [(RESOURCES / file).read_text(encoding="utf-8") for file in resources]
+    files = [file.read_text(encoding="utf-8") for file in resources]
     STAGE_CODE[name] = digest([code_hash(f"stages.{name}"), files])
     FINGERPRINTS[name] = digest([STAGE_CODE[name], settings, [FINGERPRINTS[earlier] for earlier in after]])
-    return {"config": settings, "code": FINGERPRINTS[name]}
+    return settings
 
 
 def execute(name, input, output, params, wildcards, log):
@@ -153,3 +171,9 @@ onstart:
     # scheduler, which on one machine comes to half of all CPU time, and no option turns it off.
     if workflow.local_exec:
         workflow.scheduler.job_rate_limiter = None
+    if not workflow.output_settings.verbose:
+        show_progress(logger, lambda: [job.name for job in workflow.dag.needrun_jobs()])
+
+
+onsuccess:
+    logger.info(closing_message(RESULTS, with_report="estimates" not in workflow.dag_settings.targets))

@@ -1,16 +1,24 @@
-"""From observations to crisis-free death rates by age."""
+# From observations to crisis-free death rates by age.
 
 
 rule fit_world_mortality:
     """Fit the hierarchical model of adult mortality to all countries."""
     input:
-        pooled(world("adult_mortality_{sex}"), world_ticket("fit_world_mortality"), observations=f"{RESULTS}/observations/{{country}}_{{sex}}.parquet", child=stage("child_mortality"), hiv=extract("hiv"), locations=extract("locations")),
+        pooled(
+            world("adult_mortality_{sex}"),
+            world_ticket("fit_world_mortality"),
+            observations=f"{RESULTS}/observations/{{country}}_{{sex}}.parquet",
+            child=stage("child_mortality"),
+            hiv=extract("hiv"),
+            locations=extract("locations"),
+        ),
+        stamps=stamps("fit_world_mortality", "countries"),
     output:
         effects=world("adult_mortality_{sex}"),
     log:
         log_of("fit_world_mortality", "sex"),
     params:
-        **uses("fit_world_mortality", "years", "previous", "mortality", after=["adjust_bias"]),
+        config=uses("fit_world_mortality", "years", "previous", "mortality", after=["adjust_bias"]),
         ticket=world_ticket("fit_world_mortality"),
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -26,12 +34,13 @@ rule estimate_adult_mortality:
         hiv=extract("hiv"),
         locations=extract("locations"),
         settings=extract("settings"),
+        stamps=stamps("estimate_adult_mortality"),
     output:
         adult=stage("adult_mortality"),
     log:
         log_of("estimate_adult_mortality", "country"),
     params:
-        **uses("estimate_adult_mortality", "seed", "years", "previous", "mortality"),
+        config=uses("estimate_adult_mortality", "seed", "years", "previous", "mortality"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -39,14 +48,19 @@ rule estimate_adult_mortality:
 rule fit_standards:
     """Take the log-quadratic model from the inputs, or fit it."""
     input:
-        pooled(world("logquad"), world_ticket("fit_standards", "standards/logquad.parquet"), previous=stage("previous_revision")),
+        pooled(
+            world("logquad"),
+            world_ticket("fit_standards", "standards/logquad.parquet"),
+            previous=stage("previous_revision"),
+        ),
         logquad=extract("standards/logquad"),
+        stamps=stamps("fit_standards", "countries"),
     output:
         logquad=world("logquad"),
     log:
         log_of("fit_standards"),
     params:
-        **uses("fit_standards", after=["prepare_previous"]),
+        config=uses("fit_standards", after=["prepare_previous"]),
         ticket=world_ticket("fit_standards", "standards/logquad.parquet"),
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -63,11 +77,12 @@ rule build_baseline:
     """Give crisis-free death rates for ages 0 to 130."""
     input:
         unpack(baseline_inputs),
+        stamps=stamps("build_baseline"),
     output:
         baseline=stage("baseline_mortality"),
     log:
         log_of("build_baseline", "country"),
     params:
-        **uses("build_baseline", "years"),
+        config=uses("build_baseline", "years"),
     run:
         execute(rule, input, output, params, wildcards, log)

@@ -1,4 +1,43 @@
-"""From extracts to observations of adult mortality, with their errors and biases."""
+# From extracts to observations of adult mortality, with their errors and biases.
+
+
+rule choose_series:
+    """Resolve overlapping and unknown ages, and choose among competing series."""
+    input:
+        deaths=extract("deaths"),
+        exposures=extract("exposures"),
+        settings=extract("settings"),
+        stamps=stamps("choose_series"),
+    output:
+        deaths=stage("registered_deaths"),
+        exposures=stage("registered_exposures"),
+    log:
+        log_of("choose_series", "country"),
+    params:
+        config=uses("choose_series", "series"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule prepare_previous:
+    """Make the previous revision and child mortality annual and crisis-free."""
+    input:
+        mortality=extract("previous/mortality"),
+        population=extract("previous/population"),
+        indicators=extract("previous/indicators"),
+        child=extract("child_mortality"),
+        crises=extract("crises"),
+        patterns=extract("standards/crisis_patterns"),
+        stamps=stamps("prepare_previous"),
+    output:
+        previous=stage("previous_revision"),
+        child=stage("child_mortality"),
+    log:
+        log_of("prepare_previous", "country"),
+    params:
+        config=uses("prepare_previous", "years"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
 
 
 rule simulate_crvs_errors:
@@ -10,13 +49,16 @@ rule simulate_crvs_errors:
         life_tables=extract("empirical_life_tables"),
         completeness=extract("completeness"),
         settings=extract("settings"),
+        stamps=stamps("simulate_crvs_errors"),
     output:
         errors=stage("crvs_errors"),
         completeness=stage("completeness"),
     log:
         log_of("simulate_crvs_errors", "country"),
     params:
-        **uses("simulate_crvs_errors", "seed", "years", "series", "crvs", after=["choose_series", "prepare_previous"]),
+        config=uses(
+            "simulate_crvs_errors", "seed", "years", "series", "crvs", after=["choose_series", "prepare_previous"]
+        ),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -24,13 +66,18 @@ rule simulate_crvs_errors:
 rule pool_sampling_errors:
     """Take the medians of the reported sampling errors."""
     input:
-        pooled(world("sampling_errors"), world_ticket("pool_sampling_errors"), observations=extract("mortality_observations")),
+        pooled(
+            world("sampling_errors"),
+            world_ticket("pool_sampling_errors"),
+            observations=extract("mortality_observations"),
+        ),
+        stamps=stamps("pool_sampling_errors", "countries"),
     output:
         pooled=world("sampling_errors"),
     log:
         log_of("pool_sampling_errors"),
     params:
-        **uses("pool_sampling_errors"),
+        config=uses("pool_sampling_errors"),
         ticket=world_ticket("pool_sampling_errors"),
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -41,12 +88,13 @@ rule impute_sampling_errors:
     input:
         observations=extract("mortality_observations"),
         pooled=world("sampling_errors"),
+        stamps=stamps("impute_sampling_errors"),
     output:
         errors=stage("sampling_errors"),
     log:
         log_of("impute_sampling_errors", "country"),
     params:
-        **uses("impute_sampling_errors", after=["pool_sampling_errors"]),
+        config=uses("impute_sampling_errors", after=["pool_sampling_errors"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -59,12 +107,15 @@ rule select_observations:
         previous=stage("previous_revision"),
         child=stage("child_mortality"),
         settings=extract("settings"),
+        stamps=stamps("select_observations"),
     output:
         selected=stage("selected_observations"),
     log:
         log_of("select_observations", "country"),
     params:
-        **uses("select_observations", "years", "inclusion", after=["simulate_crvs_errors", "impute_sampling_errors"]),
+        config=uses(
+            "select_observations", "years", "inclusion", after=["simulate_crvs_errors", "impute_sampling_errors"]
+        ),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -73,12 +124,13 @@ rule fit_world_bias:
     """Estimate each kind of source's average bias."""
     input:
         pooled(world("bias"), world_ticket("fit_world_bias"), selected=stage("selected_observations")),
+        stamps=stamps("fit_world_bias", "countries"),
     output:
         bias=world("bias"),
     log:
         log_of("fit_world_bias"),
     params:
-        **uses("fit_world_bias", after=["select_observations"]),
+        config=uses("fit_world_bias", after=["select_observations"]),
         ticket=world_ticket("fit_world_bias"),
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -89,11 +141,12 @@ rule adjust_bias:
     input:
         selected=stage("selected_observations"),
         bias=world("bias"),
+        stamps=stamps("adjust_bias"),
     output:
         observations=stage("observations"),
     log:
         log_of("adjust_bias", "country"),
     params:
-        **uses("adjust_bias", "previous", after=["fit_world_bias"]),
+        config=uses("adjust_bias", "previous", after=["fit_world_bias"]),
     run:
         execute(rule, input, output, params, wildcards, log)

@@ -1,4 +1,4 @@
-"""From baseline rates to life tables, populations, aggregates and the manifest."""
+# From baseline rates to life tables, populations, aggregates and the manifest.
 
 
 rule assemble_components:
@@ -14,6 +14,7 @@ rule assemble_components:
         supplied_sex_ratio=extract("supplied/sex_ratio"),
         supplied_migration=extract("supplied/migration"),
         settings=extract("settings"),
+        stamps=stamps("assemble_components"),
     output:
         base=stage("base_population"),
         fertility=stage("fertility", ["female"]),
@@ -22,7 +23,7 @@ rule assemble_components:
     log:
         log_of("assemble_components", "country"),
     params:
-        **uses("assemble_components", "years"),
+        config=uses("assemble_components", "years"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -42,12 +43,13 @@ rule add_crises:
         fertility=stage("fertility"),
         sex_ratio=stage("sex_ratio"),
         migration=stage("migration"),
+        stamps=stamps("add_crises"),
     output:
         mortality=stage("crisis_mortality"),
     log:
         log_of("add_crises", "country"),
     params:
-        **uses("add_crises", "years"),
+        config=uses("add_crises", "years"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -56,12 +58,13 @@ rule build_life_tables:
     """Build complete life tables."""
     input:
         mortality=stage("crisis_mortality"),
+        stamps=stamps("build_life_tables"),
     output:
         life_tables=stage("life_tables"),
     log:
         log_of("build_life_tables", "country"),
     params:
-        **uses("build_life_tables", "years"),
+        config=uses("build_life_tables", "years"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -74,12 +77,13 @@ rule project_population:
         fertility=stage("fertility"),
         sex_ratio=stage("sex_ratio"),
         migration=stage("migration"),
+        stamps=stamps("project_population"),
     output:
         population=stage("population"),
     log:
         log_of("project_population", "country"),
     params:
-        **uses("project_population", "years"),
+        config=uses("project_population", "years"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -91,13 +95,14 @@ rule aggregate_groups:
         life_tables=every(stage("life_tables")),
         fertility=every(stage("fertility")),
         groups=extract("groups"),
+        stamps=stamps("aggregate_groups", "countries"),
     output:
         indicators=RESULTS / "summary/indicators.parquet",
         aggregates=RESULTS / "summary/aggregates.parquet",
     log:
         log_of("aggregate_groups"),
     params:
-        **uses("aggregate_groups", "years"),
+        config=uses("aggregate_groups", "years"),
         countries=lambda wildcards: index()["countries"],
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -124,14 +129,15 @@ rule write_manifest:
         countries=country_files,
         world=world_files,
         summary=rules.aggregate_groups.output.indicators,
-        index=EXTRACTS / "index.json",
+        index=from_checkpoint("index.json"),
+        stamps=stamps("write_manifest", "countries"),
     output:
         manifest=MANIFEST,
         notes=RESULTS / "summary/notes.parquet",
     log:
         log_of("write_manifest"),
     params:
-        **uses("write_manifest", *SETTINGS),
+        config=uses("write_manifest", *SETTINGS),
         stage_code=dict(STAGE_CODE),
         folders=STAGES,
     run:

@@ -53,17 +53,18 @@ def combine(members: Sequence[Estimates]) -> Estimates:
 def median_age(population: Array) -> Array:
     cumulated = np.cumsum(population, axis=-1)
     half = cumulated[..., -1:] / 2
-    return np.clip((half - cumulated + population) / np.maximum(population, 1e-300), 0, 1).sum(axis=-1)
+    return np.clip((half - cumulated + population) / np.maximum(population, 1e-9), 0, 1).sum(axis=-1)
 
 
 def indicators(estimates: Estimates, table: LifeTable) -> dict[str, Array]:
     """By name: arrays (year, `ALL_SEXES`), or (year,) for those of the whole population. `table` is its life tables."""
     totals = {name: with_both(getattr(estimates, name).sum(axis=-1)) for name in COUNTS}
-    people, births, exposure = totals["population"], totals["births"], totals["exposure"][:, 2]
+    people, births = totals["population"], totals["births"]
+    july = (people[1:] + people[:-1]) / 2
     tfr = estimates.asfr.sum(axis=1)
     girls = _rate(births[:, 0], births[:, 2], np.full(len(tfr), 1 / 2.05))
     return totals | {
-        "population_july": (people[1:] + people[:-1]) / 2,
+        "population_july": july,
         "median_age": median_age(with_both(estimates.population)),
         **{f"e{age}": table.ex[..., age] for age in (0, 15, 65, 80)},
         **{f"{span}q{start}": table.q(start, span) for start, span in [(0, 1), (0, 5), (15, 35), (15, 45), (60, 15)]},
@@ -71,8 +72,8 @@ def indicators(estimates: Estimates, table: LifeTable) -> dict[str, Array]:
         "nrr": girls * (estimates.asfr * table.nLx[:, 0]).sum(axis=1) / table.lx[:, 0, 0],
         "mean_age_at_childbearing": _rate(estimates.asfr @ (AGES + 0.5), tfr, np.zeros(len(tfr))),
         "srb": (1 - girls) / girls,
-        "cbr": 1000 * births[:, 2] / exposure,
-        "cdr": 1000 * totals["deaths"][:, 2] / exposure,
-        "cnmr": 1000 * totals["net_migration"][:, 2] / exposure,
+        "cbr": 1000 * births[:, 2] / july[:, 2],
+        "cdr": 1000 * totals["deaths"][:, 2] / july[:, 2],
+        "cnmr": 1000 * totals["net_migration"][:, 2] / july[:, 2],
         "growth_rate": np.diff(np.log(people[:, 2])),
     }

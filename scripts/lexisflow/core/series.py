@@ -1,6 +1,7 @@
 """Annual series: interpolation, and random streams that do not depend on the order of jobs."""
 
 import zlib
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -29,3 +30,10 @@ def interpolation_matrix(knots: Array, at: Array) -> Array:
 def random_stream(seed: int, *names: str) -> np.random.Generator:
     """The generator that belongs to a seed and a stage, country and sex."""
     return np.random.default_rng([seed, *(zlib.crc32(name.encode()) for name in names)])
+
+
+def year_ranges(years: Any) -> str:
+    """Years for a note: '1990-1993, 2001'."""
+    ordered = np.unique(years).astype(int)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lexisflow.core.age_groups import WIDEST_GROUP
 from lexisflow.core.ages import Array
 from lexisflow.mortality.indicators import INDICATORS, hazard_of, probability_of, safe_logit
-from lexisflow.mortality.series import WIDEST_GROUP
 
 BANDS = np.arange(15, 76, 5)
 LEAST_COMPLETENESS = 0.01

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from lexisflow.core.series import year_ranges
 from lexisflow.mortality.crises import Crises, add_crises
 from lexisflow.stages.assemble_components import read_components
-from lexisflow.stages.job import Job, year_ranges
+from lexisflow.stages.job import Job
 
 
 def run(job: Job) -> None:

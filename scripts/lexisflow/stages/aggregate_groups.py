@@ -7,7 +7,7 @@ import pyarrow as pa
 from lexisflow.core.ages import AGES, SEXES
 from lexisflow.core.aggregation import ALL_SEXES, Estimates, combine, indicators
 from lexisflow.stages.job import Job, long_table
-from lexisflow.tables.estimates import read_country
+from lexisflow.tables.estimates import read_countries
 
 
 def _summary(location: str, estimates: Estimates, first_year: int) -> pd.DataFrame:
@@ -35,13 +35,7 @@ def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]
 
 
 def run(job: Job) -> None:
-    files, first = job.inputs, job.config.years.first
-    places = {
-        code: read_country(
-            files["population"][2 * i : 2 * i + 2], files["life_tables"][2 * i : 2 * i + 2], files["fertility"][i]
-        )
-        for i, code in enumerate(job.params["countries"])
-    }
+    places, first = dict(zip(job.params["countries"], read_countries(job.inputs), strict=True)), job.config.years.first
     members = {group: list(rows.country) for group, rows in job.read("groups").groupby("group")}
     # The sum of some members under the name of the whole group would be a wrong number.
     if partial := [group for group, codes in members.items() if not set(codes) <= set(places)]:

@@ -7,11 +7,11 @@ from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array
 from lexisflow.core.components import Components, population_at
 from lexisflow.core.graduation import spread_open_group
 from lexisflow.core.life_table import life_table
-from lexisflow.core.series import interpolation_matrix
+from lexisflow.core.series import interpolation_matrix, year_ranges
 from lexisflow.fertility.schedules import age_specific_rates
 from lexisflow.migration.patterns import PATTERNS, best_mixture, distribute
 from lexisflow.mortality.previous import single_age_population
-from lexisflow.stages.job import Job, long_table, supplied_cube, year_ranges
+from lexisflow.stages.job import Job, long_table, supplied_cube
 from lexisflow.tables.estimates import read_asfr
 
 

@@ -5,9 +5,10 @@ import pandas as pd
 
 from lexisflow.core.ages import OPEN_AGE, SEXES, Array
 from lexisflow.core.old_age import extend_open_group
+from lexisflow.core.series import year_ranges
 from lexisflow.mortality.baseline import baseline_rates
 from lexisflow.mortality.logquad import LogQuad
-from lexisflow.stages.job import Job, supplied_cube, year_ranges
+from lexisflow.stages.job import Job, supplied_cube
 
 # The range of k in the life tables that the model was built on (Wilmoth and others 2012).
 USUAL_K = 4

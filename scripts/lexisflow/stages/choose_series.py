@@ -3,8 +3,9 @@
 import pandas as pd
 
 from lexisflow.core.ages import SEXES
+from lexisflow.core.series import year_ranges
 from lexisflow.mortality.series import choose_series
-from lexisflow.stages.job import Job, year_ranges
+from lexisflow.stages.job import Job
 
 
 def run(job: Job) -> None:

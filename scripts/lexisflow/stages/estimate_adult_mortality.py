@@ -6,12 +6,13 @@ from scipy.special import expit
 
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.life_table import life_table
+from lexisflow.core.series import year_ranges
 from lexisflow.inference.series import standard_normals, summarise
 from lexisflow.mortality.adult import fit_country
 from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import INDICATORS, safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
-from lexisflow.stages.job import Job, year_ranges
+from lexisflow.stages.job import Job
 from lexisflow.tables.store import read_arrays
 
 # A year rests on data if an observation lies within this many years of it.

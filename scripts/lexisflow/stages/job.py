@@ -32,13 +32,6 @@ def long_table(labels: Mapping[str, str], years: Array, ages: Array, columns: Ma
     return pa.table(data)
 
 
-def year_ranges(years: Any) -> str:
-    """Years for a note: '1990-1993, 2001'."""
-    ordered = np.unique(years).astype(int)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
 class Job:
     def __init__(self, call: Call) -> None:
         self.rule, self.wildcards, self.params = call.rule, call.wildcards, call.params

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import SEXES
+from lexisflow.core.series import year_ranges
 from lexisflow.mortality.child import HIGHEST_INFANT_SHARE, child_mortality
 from lexisflow.mortality.previous import prepare_previous
-from lexisflow.stages.job import Job, year_ranges
+from lexisflow.stages.job import Job
 
 
 def run(job: Job) -> None:

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import SEXES, Array, sum_groups
+from lexisflow.core.series import year_ranges
 from lexisflow.mortality.completeness import half_width, implied_completeness, stated_completeness
 from lexisflow.mortality.crvs import BANDS, life_table_rates, simulate_errors, to_bands
 from lexisflow.mortality.indicators import INDICATORS
 from lexisflow.mortality.series import EXCLUDED_SOURCE, source_rank
-from lexisflow.stages.job import Job, year_ranges
+from lexisflow.stages.job import Job
 
 # Estimates of completeness scatter by several points. One lower than this is believed even of a vetted source.
 VETTED_FROM = 0.85

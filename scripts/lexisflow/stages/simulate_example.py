@@ -32,5 +32,8 @@ def write_inputs(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 def run(job: Job) -> None:
     world, situations = example_world()
     folder = job.outputs["folder"][0]
+    for earlier in job.outputs["ticket"][0].parent.glob("example-*"):
+        earlier.unlink()
     write_inputs(folder, simulate_revision(world, default_crisis_patterns(), job.config.seed, situations))
     write_text(folder / "README.md", README)
+    write_text(job.outputs["ticket"][0], "")

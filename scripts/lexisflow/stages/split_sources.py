@@ -11,7 +11,7 @@ from lexisflow.core.ages import Array
 from lexisflow.stages.job import Job
 from lexisflow.tables.inputs import Inputs, default_crisis_patterns, load_inputs
 from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
-from lexisflow.tables.store import FORMAT_VERSION, checksum, write_json, write_table
+from lexisflow.tables.store import FORMAT_VERSION, checksum, write_if_changed, write_json, write_table, write_text
 from lexisflow.workflow.staleness import digest, read_index
 
 
@@ -41,7 +41,8 @@ def _is_simulated(inputs: Inputs) -> bool:
 
 
 def run(job: Job) -> None:
-    folder, index = Path(job.params["folder"]), job.outputs["index"][0]
+    folder, ticket = Path(job.params["folder"]), job.outputs["ticket"][0]
+    index = ticket.parents[1] / "index.json"
     inputs = load_inputs(folder, job.config)
     # The checksums of what is on disk are withdrawn while it is rewritten, in case the run is killed half way.
     ledger = index.parent / "checksums.json"
@@ -50,6 +51,8 @@ def run(job: Job) -> None:
     unchanged = {
         file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()
     }
+    for earlier in ticket.parent.glob("*"):
+        earlier.unlink()
     write_json(ledger, unchanged)
     for file, table, rows, _ in pieces:
         if file not in unchanged:
@@ -63,7 +66,6 @@ def run(job: Job) -> None:
     supplied = set(inputs.tables["supplied/mortality"].country.unique())
     contents = {
         "format_version": FORMAT_VERSION,
-        "ticket": job.params["ticket"],
         "countries": inputs.countries,
         "estimated_mortality": [country for country in inputs.countries if country not in supplied],
         "simulated": _is_simulated(inputs),
@@ -71,4 +73,11 @@ def run(job: Job) -> None:
         "files": {path.relative_to(folder).as_posix(): checksum(path) for path in inputs.files},
         "extracts": checksums,
     }
-    write_json(index, contents)
+    stamps = job.params["stamps"] | {
+        "countries": digest([contents["countries"], contents["estimated_mortality"]]),
+        "simulated": str(contents["simulated"]),
+    }
+    for name, mark in stamps.items():
+        write_if_changed(index.parent / "stamps" / name, mark)
+    write_json(index, contents | {"stamps": list(stamps)})
+    write_text(ticket, "")

@@ -12,6 +12,7 @@ from lexisflow.tables.store import FORMAT_VERSION, checksum, read_notes, read_po
 from lexisflow.workflow.staleness import read_index
 
 LIBRARIES = ("numpy", "pandas", "pyarrow", "scipy", "snakemake")
+LATER_FOLDERS = ("checks", "report/countries", "report/data", "exports/workbooks")
 
 
 def _country_of(path: Path) -> str:
@@ -28,10 +29,18 @@ def _provisional(job: Job, results: Path) -> list[str]:
     return sorted(changed)
 
 
-def _retire(results: Path, current: list[Path], folders: list[str]) -> list[str]:
-    """Move files of countries that have left the run out of the stage folders, where they would be read as current."""
-    wanted = set(current)
-    stale = [path for folder in folders for path in sorted((results / folder).glob("*.parquet")) if path not in wanted]
+def _retire(results: Path, job: Job, countries: list[str]) -> list[str]:
+    """Move files of countries that have left the run out of the folders where they would be taken as current."""
+    wanted, folders = set(job.inputs["countries"]), job.params["folders"]
+    stale = [path for folder in folders for path in (results / folder).glob("*.parquet") if path not in wanted]
+    stale += [
+        path
+        for folder in LATER_FOLDERS
+        for path in (results / folder).glob("[!.]*")
+        if _country_of(path) not in countries
+    ]
+    period = f"_{job.years[0]}-{job.years[-1]}.csv.gz"
+    stale += [path for path in results.glob("exports/csv/*_????-????.csv.gz") if not path.name.endswith(period)]
     for path in stale:
         target = results / "retired" / path.relative_to(results)
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -47,8 +56,10 @@ def run(job: Job) -> None:
         country = _country_of(path) if path.parent.name not in ("world", "summary") else ""
         notes += [(country, note.stage, note.kind, note.text) for note in read_notes(path)]
     job.write("notes", pd.DataFrame(notes, columns=["country", "stage", "kind", "text"], dtype="str").drop_duplicates())
-    if retired := _retire(results, job.inputs["countries"], job.params["folders"]):
-        job.note("choice", f"{len(retired)} files of countries that are not in this run were moved to retired/")
+    if retired := _retire(results, job, index["countries"]):
+        job.note(
+            "choice", f"{len(retired)} files of countries or years that are not in this run were moved to retired/"
+        )
     manifest = {
         "format_version": FORMAT_VERSION,
         "versions": {"lexisflow": __version__, "python": platform.python_version()}

@@ -1,6 +1,6 @@
 """Reading a country's or a group's estimates from result files into arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,10 +27,18 @@ def read_asfr(path: Path) -> Array:
     return np.pad(rates, [(0, 0), (FERTILE_AGES[0], AGES[-1] - FERTILE_AGES[-1])])
 
 
-def read_country(population: Sequence[Path], life_tables: Sequence[Path], fertility: Path) -> Estimates:
+def _read_country(population: Sequence[Path], life_tables: Sequence[Path], fertility: Path) -> Estimates:
     counts = dict(zip(COUNTS, read_cubes(population, COUNTS), strict=True))
     flows = {name: counts[name][:-1] for name in COUNTS[1:]}
     return Estimates(counts["population"], mx=read_cubes(life_tables, ["mx"])[0], asfr=read_asfr(fertility), **flows)
+
+
+def read_countries(files: Mapping[str, Sequence[Path]]) -> list[Estimates]:
+    """From the files of the stages `population`, `life_tables` and `fertility`, each in the same order of countries."""
+    return [
+        _read_country(files["population"][2 * i : 2 * i + 2], files["life_tables"][2 * i : 2 * i + 2], fertility)
+        for i, fertility in enumerate(files["fertility"])
+    ]
 
 
 def group_estimates(rows: pd.DataFrame) -> Estimates:

@@ -81,6 +81,23 @@ class Mortality(Section):
     merge_regions: dict[str, str]
 
 
+class Checks(Section):
+    e0_jump: Positive
+    e0_departure: Positive
+    adult_departure: Positive
+    population_departure: Positive
+    census_departure: Positive
+    sex_ratio_at_birth: tuple[Positive, Positive]
+    adult_sex_ratio: tuple[Positive, Positive]
+
+    @field_validator("sex_ratio_at_birth", "adult_sex_ratio")
+    @classmethod
+    def _rising(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[0] >= bounds[1]:
+            raise ValueError("the lower bound must come first")
+        return bounds
+
+
 class Config(Section):
     inputs: str | None
     results: Annotated[str, Field(min_length=1, pattern=r"^[^{}]+$")]
@@ -93,6 +110,7 @@ class Config(Section):
     inclusion: Inclusion
     previous: Previous
     mortality: Mortality
+    checks: Checks
 
     @field_validator("countries", mode="before")
     @classmethod

@@ -61,17 +61,15 @@ def read_index(extracts: Path, name: str = "index.json") -> dict[str, Any]:
 
 
 def extracts_ticket(extracts: Path, wanted: str) -> str:
-    """A parameter for the checkpoint that changes exactly when it has to run.
+    """The name of the checkpoint's output: an existing file exactly when the checkpoint need not run.
 
-    The checkpoint stores the ticket that it ran with. The extracts are not declared outputs, so a deleted one, like a
-    change in `wanted` (the state of the sources, settings and code), has to be turned into a new ticket here.
+    `wanted` stands for the state of the sources, settings and code. The extracts are not declared outputs, so a deleted
+    one has to be turned into a new name here too.
     """
-    index = read_index(extracts)
-    ticket = index.get("ticket", "")
-    present = {str(path.relative_to(extracts).as_posix()) for path in list_files(extracts)}
-    if ticket.startswith(wanted) and present.issuperset(index["extracts"]):
-        return ticket
-    return f"{wanted}-{digest(ticket)}"
+    index, present = read_index(extracts), {path.relative_to(extracts).as_posix() for path in list_files(extracts)}
+    last = min((name.removeprefix("tickets/") for name in present if name.startswith("tickets/")), default="")
+    whole = index and present.issuperset([*index["extracts"], *(f"stamps/{name}" for name in index["stamps"])])
+    return last if whole and last.startswith(wanted) else f"{wanted}-{digest(last)}"
 
 
 def stored_ticket(world_file: Path) -> str | None:

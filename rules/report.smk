@@ -1,0 +1,153 @@
+# From results to the review queue, the report and the exports.
+
+REPORT = RESULTS / "report"
+WEB_FILES = list_files(PACKAGE / "report/templates") + list_files(PACKAGE / "report/assets")
+ESTIMATES = {name: stage(name) for name in ["population", "life_tables", "fertility"]}
+CSV_SETS = ["indicators", "population", "abridged", "female", "male", "both"]
+
+
+def results_of(*names):
+    """A country's files of these stages, without those that it lacks because its mortality is supplied."""
+    return unpack(
+        lambda wildcards: {
+            name: fill(stage(name), wildcards) for name in names if name not in ESTIMATION or is_estimated(wildcards)
+        }
+    )
+
+
+def is_simulated(wildcards):
+    return index()["simulated"]
+
+
+rule run_checks:
+    """Flag what an analyst should look at in one country."""
+    input:
+        results_of(*STAGES),
+        censuses=extract("censuses"),
+        crises=extract("crises"),
+        previous_population=extract("previous/population"),
+        previous_indicators=extract("previous/indicators"),
+        stamps=stamps("run_checks"),
+    output:
+        checks=stage("checks", ["both"]),
+    log:
+        log_of("run_checks", "country"),
+    params:
+        config=uses("run_checks", "years", "checks"),
+        stages=STAGES,
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule build_country_page:
+    """Write one country's page, and the data that it alone loads."""
+    input:
+        results_of(*STAGES),
+        checks=stage("checks"),
+        censuses=extract("censuses"),
+        locations=extract("locations"),
+        previous_population=extract("previous/population"),
+        previous_indicators=extract("previous/indicators"),
+        stamps=stamps("build_country_page", "simulated"),
+    output:
+        page=REPORT / "countries/{country}.html",
+        data=REPORT / "data/{country}.js",
+    log:
+        log_of("build_country_page", "country"),
+    params:
+        config=uses("build_country_page", "years", resources=WEB_FILES),
+        stages=STAGES,
+        simulated=is_simulated,
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule build_overview:
+    """Write the overview, the review queue and the files that all pages share."""
+    input:
+        manifest=MANIFEST,
+        notes=rules.write_manifest.output.notes,
+        indicators=rules.aggregate_groups.output.indicators,
+        checks=every(stage("checks")),
+        observations=every(stage("observations"), "estimated_mortality"),
+        adult=every(stage("adult_mortality"), "estimated_mortality"),
+        locations=every(extract("locations")),
+        pages=every(str(rules.build_country_page.output.page)),
+        data=every(str(rules.build_country_page.output.data)),
+        stamps=stamps("build_overview"),
+    output:
+        index=REPORT / "index.html",
+        queue=REPORT / "queue.html",
+        shared=directory(REPORT / "assets"),
+        flags=RESULTS / "summary/checks.parquet",
+    log:
+        log_of("build_overview"),
+    params:
+        config=uses("build_overview", "years", resources=WEB_FILES),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def csv_files(which):
+    """The files of one export job. The jobs are few and large, because each reads every country."""
+    period = "{first}-{last_estimate}".format(**SETTINGS["years"])
+    names = {
+        "indicators": ["Demographic_Indicators_Medium", "Fertility_by_Age1", "Fertility_by_Age5"],
+        "population": [f"Population{date}BySingleAgeSex_Medium_{period}" for date in ["1January", ""]],
+        "abridged": [f"Life_Table_Abridged_Medium_{period}"],
+    }.get(which, [f"Life_Table_Complete_Medium_{which.title()}_{period}"])
+    return [f"{RESULTS}/exports/csv/Lexisflow_{name}.csv.gz" for name in names]
+
+
+for which in CSV_SETS:
+
+    rule:
+        name:
+            f"export_csv_{which}"
+        input:
+            **{name: every(files) for name, files in ESTIMATES.items()},
+            aggregates=rules.aggregate_groups.output.aggregates,
+            locations=every(extract("locations")),
+            stamps=stamps("export_csv", "countries", "simulated"),
+        output:
+            files=csv_files(which),
+        log:
+            log_of(f"export_csv_{which}"),
+        params:
+            config=uses("export_csv", "years"),
+            which=which,
+            simulated=is_simulated,
+        run:
+            execute("export_csv", input, output, params, wildcards, log)
+
+
+rule export_workbook:
+    """Write one country's Excel workbook."""
+    input:
+        **ESTIMATES,
+        locations=extract("locations"),
+        stamps=stamps("export_workbook", "simulated"),
+    output:
+        workbook=RESULTS / "exports/workbooks/{country}.xlsx",
+    log:
+        log_of("export_workbook", "country"),
+    params:
+        config=uses("export_workbook", "years"),
+        simulated=is_simulated,
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def estimate_files(wildcards):
+    """Named one by one, so that a deleted intermediate is made again."""
+    return [*country_files(wildcards), *rules.aggregate_groups.output, *rules.write_manifest.output]
+
+
+def report_files(wildcards):
+    pages = every([*stage("checks"), *map(str, rules.build_country_page.output)])
+    return [*estimate_files(wildcards), *pages(wildcards), *map(str, rules.build_overview.output)]
+
+
+def export_files(wildcards):
+    workbooks = every(str(rules.export_workbook.output.workbook))(wildcards)
+    return [*estimate_files(wildcards), *workbooks, *(file for which in CSV_SETS for file in csv_files(which))]

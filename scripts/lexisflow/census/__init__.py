@@ -1,0 +1,1 @@
+"""Census counts. Arrays and frames in, arrays and frames out."""

@@ -1,0 +1,1 @@
+"""Results in the layouts in which they are published."""

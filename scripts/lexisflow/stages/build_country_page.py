@@ -1,0 +1,85 @@
+"""One country's page of the report, and the data that it alone loads."""
+
+from typing import Any
+
+import numpy as np
+
+from lexisflow.core.age_groups import OPEN_END
+from lexisflow.core.ages import AGES, SEXES, sum_groups
+from lexisflow.core.aggregation import indicators
+from lexisflow.core.life_table import life_table
+from lexisflow.report.method import Method, describe
+from lexisflow.report.site import columns_of, compact, write_data, write_page
+from lexisflow.stages.country_results import CountryResults, read_results
+from lexisflow.stages.job import Job
+
+SHOWN_AGES = AGES[:101]
+OBSERVATIONS = [
+    *("sex", "indicator", "date", "source", "source_type", "method", "age_start", "age_span", "completeness"),
+    *("q", "q_adjusted", "se_logit", "used", "reason"),
+]
+
+
+def _censuses(results: CountryResults) -> list[dict[str, Any]]:
+    return [
+        {
+            "date": census.date,
+            "source": census.source,
+            "total": round(census.total),
+            "groups": [
+                {
+                    "start": g.start.tolist(),
+                    "span": np.where(g.end == OPEN_END, -1, g.end - g.start).tolist(),
+                    "count": compact(g.count, 1),
+                }
+                for g in census.groups
+            ],
+        }
+        for census in results.censuses
+    ]
+
+
+def run(job: Job) -> None:
+    results, place = read_results(job), job.read("locations").iloc[0]
+    estimates, table = results.estimates, results.estimates.life_tables()
+    figures = indicators(estimates, table)
+    data = {
+        "code": job.country,
+        "simulated": job.params["simulated"],
+        "years": job.years.tolist(),
+        # By sex, then year, then age.
+        "mx": compact(table.regroup(SHOWN_AGES).mx[:, :2].swapaxes(0, 1), 4),
+        "population": np.rint(sum_groups(estimates.population, SHOWN_AGES).swapaxes(0, 1)).astype(int).tolist(),
+        "e0": compact(figures["e0"].T),
+        "e0_crisis_free": compact(life_table(job.cubes("baseline_mortality", "mx")[0], SEXES).ex[..., 0].T),
+        "e0_previous": compact(results.previous_e0.T),
+        "population_previous": compact(results.previous_population),
+        **{name: compact(figures[name][:, 2]) for name in ("population_july", "births", "deaths", "net_migration")},
+        **{name: compact(figures[name]) for name in ("tfr", "srb")},
+        "censuses": _censuses(results),
+    }
+    method = Method()
+    if "observations" in job.inputs:
+        observations, adult = job.read("observations", OBSERVATIONS), job.read("adult_mortality")
+        method, shown = describe(observations, adult), observations.date.between(job.years[0], job.years[-1] + 1)
+        data |= {
+            "observations": columns_of(observations[shown]),
+            "observations_outside": int((~shown).sum()),
+            "adult": columns_of(adult.drop(columns="country")),
+            "child": columns_of(job.read("child_mortality").drop(columns="country")),
+            "completeness": columns_of(job.read("completeness").drop(columns="country")),
+        }
+    write_data(job.outputs["data"][0], "COUNTRY", data)
+    write_page(
+        job.outputs["page"][0],
+        "country.html",
+        root="../",
+        place={"code": job.country, "name": place["name"], "region": place.region},
+        simulated=job.params["simulated"],
+        years=job.years,
+        figures=figures,
+        method=method,
+        estimated="observations" in job.inputs,
+        flags=list(job.read("checks").itertuples()),
+        notes=[note for note in results.notes if note.kind == "choice"],
+    )
