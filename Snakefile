@@ -13,9 +13,9 @@ include: "rules/report.smk"
 include: "rules/extracts.smk"
 
 
+# The estimates, the report and the exports.
 rule all:
     default_target: True
-    """The estimates, the report and the exports."""
     input:
         report_files,
         export_files,

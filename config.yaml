@@ -33,7 +33,7 @@ inclusion:
   crisis_rate: 0.001 # crisis deaths per person from which a year is excluded; below it they are subtracted
   retrospective_window: 7 # years of crises around its date that a survey or census observation covers
   spike: 0.3 # logits by which a year of registration may stand out from its neighbours
-  max_departure: 0.9 # logits by which registration may differ from the previous revision
+  max_departure: 0.9 # logits by which registration may differ from the previous revision; other sources get 1.5 times this
 
 previous:
   error_sd: 0.12 # SD of the error in the previous revision's log death rates, where it had no registration

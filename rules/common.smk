@@ -84,6 +84,8 @@ def log_of(name, wildcard=""):
 
 def index():
     """The checkpoint's index. Until the checkpoint has run, this makes Snakemake wait for it."""
+    if not (EXTRACTS / "tickets" / TICKET).exists():  # a missing input alone would not rerun an existing result
+        workflow.dag.forcerules.add(checkpoints.split_sources.rule)
     checkpoints.split_sources.get()
     state = (EXTRACTS / "index.json").stat().st_mtime_ns
     if INDEX.get("state") != state:

@@ -1,10 +1,12 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-ROOT = Path(__file__).resolve().parents[1]
+from lexisflow.simulation.revision import simulate_revision
+from lexisflow.sources.example import example_world
+from lexisflow.tables.inputs import default_crisis_patterns
+from running import ROOT, Project, write_tables
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,3 +25,34 @@ def shared():
     if not (folder / "reference").is_dir():
         unavailable("needs the third-party data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The example revision, built as `make run` builds it."""
+    project = Project(tmp_path_factory.mktemp("example"), {})
+    project.output = project.run()
+    return project
+
+
+@pytest.fixture(scope="session")
+def three_countries():
+    """Simulated input tables for a country with registration, one with surveys, and one with HIV and a genocide."""
+    world, situations = example_world()
+    world = {name: table[table.country.isin(["SWE", "MEX", "RWA"])] for name, table in world.items()}
+    tables = simulate_revision(world, default_crisis_patterns(), 7, situations)
+    return {name: table.reset_index(drop=True) for name, table in tables.items() if not name.startswith("truth")}
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, three_countries):
+    """The estimates of the three countries. Tests that change anything take a copy."""
+    project = Project(tmp_path_factory.mktemp("finished"), {"inputs": "inputs", "crvs": {"simulations": 200}})
+    write_tables(project.inputs, three_countries)
+    project.run("estimates")
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    return finished.copy(tmp_path / "project")

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisflow.core import ccmpp as _ccmpp
-from lexisflow.core import life_table as _life_table
 from lexisflow.core.ages import SEXES, abridged_starts
+from lexisflow.core.ccmpp import project
+from lexisflow.core.life_table import life_table as _life_table
 from lexisflow.errors import InputError, suggestion
 from lexisflow.tables.store import FORMAT_VERSION, read_table
 
@@ -84,7 +84,7 @@ def life_table(mx: ArrayLike, sex: str, *, abridged: bool = False) -> pd.DataFra
     rates = np.asarray(mx, dtype=float)
     if rates.ndim != 1:
         raise ValueError("mx must be one schedule of rates by single age")
-    table = _life_table.life_table(rates, sex)
+    table = _life_table(rates, sex)
     if abridged:
         table = table.regroup(abridged_starts(len(rates) - 1))
     return pd.DataFrame({"age": table.age, **table.columns()})
@@ -124,8 +124,8 @@ def ccmpp(
     fertility, ratio = shaped("asfr", asfr, (years, ages)), shaped("srb", srb, (years,))
     if fertility.max() > 1 or not ((ratio >= 0.5) & (ratio <= 2)).all():
         raise ValueError("asfr must be births per woman and srb boys per girl, not per 1,000 or per 100")
-    table, flows = _life_table.life_table(rates, SEXES), shaped("migration", migration, rates.shape, signed=True)
-    result = _ccmpp.project(shaped("population", base, base.shape), table, fertility, ratio, flows)
+    table, flows = _life_table(rates, SEXES), shaped("migration", migration, rates.shape, signed=True)
+    result = project(shaped("population", base, base.shape), table, fertility, ratio, flows)
     rows = pd.MultiIndex.from_product(
         [first_year + np.arange(years + 1), SEXES, range(ages)], names=["year", "sex", "age"]
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from lexisflow.core.ages import Array
 
 POOLED_YEARS = 5
+FEW_DEATHS = 400
 
 
 def stated_completeness(rows: pd.DataFrame, sex: str, years: Array) -> Array | None:
@@ -19,10 +20,14 @@ def stated_completeness(rows: pd.DataFrame, sex: str, years: Array) -> Array | N
 
 
 def implied_completeness(registered_years: Array, registered: Array, expected: Array, years: Array) -> Array:
-    """Registered over expected deaths, pooled over neighbouring years. A shortfall within Poisson noise is none."""
+    """Registered over expected deaths, pooled over neighbouring years. A shortfall within Poisson noise is none.
+
+    Where those years have few deaths, the ratio leans on that of all years.
+    """
+    found, wanted = registered.sum(), expected.sum()
+    overall = 1 if found + 2 * np.sqrt(wanted) >= wanted else found / wanted
     near = np.abs(registered_years[:, None] - registered_years) <= POOLED_YEARS
-    found, wanted = near @ registered, near @ expected
-    ratio = np.where(found + 2 * np.sqrt(wanted) >= wanted, 1, found / np.maximum(wanted, 1e-9))
+    ratio = np.minimum((near @ registered + FEW_DEATHS * overall) / (near @ expected + FEW_DEATHS), 1)
     return np.interp(years, registered_years, ratio)
 
 

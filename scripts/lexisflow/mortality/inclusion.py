@@ -125,10 +125,9 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     registered = (rows.source_type == "crvs").to_numpy()
     departure = safe_logit(q_free) - safe_logit(q_previous)
     noise = np.sqrt(np.maximum(se**2 - rows.se_completeness.to_numpy() ** 2, 0))
-    exclude(
-        registered & (np.abs(departure) > criteria.max_departure + 3 * noise),
-        "implausibly far from the previous revision",
-    )
+    # Surveys and censuses get more room, because their bias is yet to be taken out.
+    room = criteria.max_departure * np.where(registered, 1, 1.5)
+    exclude(np.abs(departure) > room + 3 * noise, "implausibly far from the previous revision")
     exclude(
         _spikes(rows, registered & (reason == ""), departure, noise, criteria.spike),
         "stands out from the neighbouring years",

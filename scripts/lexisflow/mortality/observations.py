@@ -84,7 +84,13 @@ class Observations:
 
     def noise_components(self) -> dict[str, Array]:
         """Non-sampling noise by source type, and a slowly changing error within each series of estimates."""
-        components = {f"noise/{name}": (self.noise_type == name).astype(float) for name in np.unique(self.noise_type)}
+        # A source's values for one date, such as those of nested age ranges, come from the same answers.
+        reports = pd.factorize(self.source + self.method + self.dates.astype(str))[0]
+        components = {}
+        for name in np.unique(self.noise_type):
+            of_type = self.noise_type == name
+            shared = (reports[:, None] == np.unique(reports[of_type])) & of_type[:, None]
+            components[f"noise/{name}"] = (of_type if shared.shape[1] == of_type.sum() else shared).astype(float)
         if (estimate := self.noise_type == "estimate").any():
             series = (self.source[:, None] == np.unique(self.source[estimate])) & estimate[:, None]
             knots = np.arange(self.dates[estimate].min(), self.dates[estimate].max() + DRIFT_STEP, DRIFT_STEP)

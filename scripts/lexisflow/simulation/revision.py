@@ -53,13 +53,16 @@ def _previous_revision(truth: Truth, sd: float, rng: Generator) -> dict[str, pd.
         "5q0": table.q(0, 5).mean(axis=1),
         "e0": table.ex[..., 0].mean(axis=1),
     }
+    both = pd.DataFrame({"year": years, "sex": "both", **annual}).melt(["year", "sex"], var_name="indicator")
+    e0 = [
+        pd.DataFrame({"year": years, "sex": sex, "indicator": "e0", "value": table.ex[:, s, 0]})
+        for s, sex in enumerate(SEXES)
+    ]
     return {
         "previous/mortality": mortality.assign(year_span=mortality.year_start.map(lengths)),
         "previous/population": by_sex_and_age("date", years + 0.5, AGES[:101], "population", july.round()),
         "previous/fertility_pattern": pattern.assign(year_span=pattern.year_start.map(lengths)),
-        "previous/indicators": pd.DataFrame({"year": years, "sex": "both", **annual}).melt(
-            ["year", "sex"], var_name="indicator"
-        ),
+        "previous/indicators": pd.concat([both, *e0]),
     }
 
 

@@ -22,7 +22,7 @@ def _queue(job: Job, notes: pd.DataFrame) -> pd.DataFrame:
     world = world[["country", "text"]].assign(
         check=world.kind, sex="both", chart="notes", severity=severity, priority=2 * severity
     )
-    queue = pd.concat([flags, world], ignore_index=True).astype(flags.dtypes).astype({"year": "Int64"})
+    queue = pd.concat([flags, world], ignore_index=True).astype(dict(flags.dtypes) | {"year": "Int64"})
     return queue.sort_values("priority", ascending=False, kind="stable", ignore_index=True)
 
 

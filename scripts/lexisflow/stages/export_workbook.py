@@ -24,12 +24,10 @@ def _population(people: Array, first_year: int) -> pd.DataFrame:
     return pd.DataFrame(counts, rows, [*map(str, SINGLE_AGES[:-1]), f"{SINGLE_AGES[-1]}+"]).reset_index()
 
 
-def _life_tables(table: LifeTable, years: Array, sexes: tuple[str, ...]) -> pd.DataFrame:
+def _life_tables(table: LifeTable, years: Array) -> pd.DataFrame:
     """The last `len(years)` years of tables (year, sex, age)."""
-    rows = pd.MultiIndex.from_product([sexes, years, table.age], names=["sex", "year", "age"])
-    columns = {
-        name: values[-len(years) :, : len(sexes)].swapaxes(0, 1).ravel() for name, values in table.columns().items()
-    }
+    rows = pd.MultiIndex.from_product([ALL_SEXES, years, table.age], names=["sex", "year", "age"])
+    columns = {name: values[-len(years) :].swapaxes(0, 1).ravel() for name, values in table.columns().items()}
     return pd.DataFrame(columns, rows).round(8).reset_index()
 
 
@@ -55,14 +53,11 @@ def run(job: Job) -> None:
         "every year.",
     }
     sheets = {
-        "About": (pd.DataFrame(about.items(), columns=["item", "value"]), "General"),
-        "Indicators": (pd.DataFrame(series).rename_axis("year").reset_index(), "General"),
-        "Population 1 January": (_population(estimates.population, years[0]), "#,##0"),
-        "Population 1 July": (_population(mid_year(estimates.population), years[0]), "#,##0"),
-        "Abridged life tables": (_life_tables(table.regroup(ABRIDGED_AGES), years, SEXES), "General"),
-        f"Complete life tables {years[-1]}": (
-            _life_tables(table.regroup(SINGLE_AGES), years[-1:], ALL_SEXES),
-            "General",
-        ),
+        "About": pd.DataFrame(about.items(), columns=["item", "value"]),
+        "Indicators": pd.DataFrame(series).rename_axis("year").reset_index(),
+        "Population 1 January": _population(estimates.population, years[0]),
+        "Population 1 July": _population(mid_year(estimates.population), years[0]),
+        "Abridged life tables": _life_tables(table.regroup(ABRIDGED_AGES), years),
+        f"Complete life tables {years[-1]}": _life_tables(table.regroup(SINGLE_AGES), years[-1:]),
     }
     write_workbook(job.outputs["workbook"][0], sheets)

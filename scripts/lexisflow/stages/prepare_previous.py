@@ -27,7 +27,7 @@ def run(job: Job) -> None:
         job.note(
             "choice",
             f"Child mortality follows the previous revision in {year_ranges(years[~child.estimated])}, which "
-            "`child_mortality` lacks",
+            "its own table lacks",
         )
     if child.infant_capped.any():
         job.note(

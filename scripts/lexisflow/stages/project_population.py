@@ -20,11 +20,11 @@ def run(job: Job) -> None:
     if not (np.abs(gap) <= 1e-9 * totals.max()).all():
         raise ArithmeticError(f"the balancing equation fails for {job.country}")
     cut = result.emigration_cut.sum(axis=(1, 2))
-    if cut.sum() >= 0.5:
+    if cut.sum() > 1e-6:
         years = year_ranges(job.years[cut >= min(0.5, cut.max())])
         share = (cut / totals[:-1].sum(axis=-1)).max()
         kind = "fallback" if share > 1e-4 else "choice"
         job.note(
-            kind, f"Emigration exceeded its cohort and was cut by {cut.sum():,.0f} persons in all, mostly in {years}"
+            kind, f"Emigration exceeded its cohort and was cut by {cut.sum():,.1f} persons in all, mostly in {years}"
         )
     job.write_cubes("population", vars(result))

@@ -4,9 +4,9 @@ import json
 import logging
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from statistics import fmean, median
 
 from lexisflow.workflow.staleness import read_index
 
@@ -27,8 +27,7 @@ class Progress(logging.Filter):
         self.in_place = sys.stderr.isatty()
         self.printed, self.line_open = -1e9, False
         self.running: dict[int, tuple[str, float]] = {}
-        self.seconds: dict[str, float] = {}
-        self.finished: Counter[str] = Counter()
+        self.seconds: dict[str, list[float]] = {}
         self.began = clock()
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -40,10 +39,9 @@ class Progress(logging.Filter):
                 line = self.line(fields["rule_name"])
                 print(f"\r\x1b[K{line}" if self.in_place else line, end="" if self.in_place else "\n", file=sys.stderr)
         elif event == "job_finished" and (job := self.running.pop(fields["job_id"], None)):
-            self.seconds[job[0]] = self.seconds.get(job[0], 0) + now - job[1]
-            self.finished[job[0]] += 1
+            self.seconds.setdefault(job[0], []).append(now - job[1])
             if job[0] == "split_sources":  # the real jobs exist only from here on
-                self.began, self.seconds, self.finished = now, {}, Counter()
+                self.began, self.seconds = now, {}
         if event in _ROUTINE_EVENTS or str(record.msg).startswith(_ROUTINE_LINES):
             return False
         if self.line_open:
@@ -52,17 +50,17 @@ class Progress(logging.Filter):
         return True
 
     def line(self, rule: str) -> str:
-        """A waiting job is taken to last as long as its rule's have, or else as the median rule's."""
-        waiting, done, stage = self.waiting(), self.finished.total(), rule.replace("_", " ")
+        """A waiting job is taken to last as long as its rule's have, or else as the median job."""
+        waiting, done, stage = self.waiting(), sum(map(len, self.seconds.values())), rule.replace("_", " ")
         if "split_sources" in waiting:
             return f"Preparing: {stage}"
         line = f"{done:,} of {done + len(waiting):,} jobs: {stage}"
-        if done < 20:
+        if done < max(20, len(waiting) / 20):
             return line
-        means = {name: self.seconds[name] / count for name, count in self.finished.items()}
-        typical = sorted(means.values())[len(means) // 2]
-        work_left = sum(means.get(name, typical) for name in waiting)
-        return f"{line}, about {duration(work_left * (self.clock() - self.began) / sum(self.seconds.values()))} left"
+        means = {name: fmean(seconds) for name, seconds in self.seconds.items()}
+        typical = median(seconds for of_rule in self.seconds.values() for seconds in of_rule)
+        work_left, work_done = sum(means.get(name, typical) for name in waiting), sum(map(sum, self.seconds.values()))
+        return f"{line}, about {duration(work_left * (self.clock() - self.began) / work_done)} left"
 
 
 def show_progress(logger: logging.Logger, waiting: Callable[[], list[str]]) -> None:

@@ -75,8 +75,8 @@ function adultChart(data, state) {
   const low = Math.min(...all);
   const hidden = observations.length - used.length - excluded.length;
   document.getElementById("hidden-points").textContent = [
-    hidden && `${hidden} duplicates are hidden.`,
-    data.observations_outside && `${data.observations_outside} observations of other years, in all sexes and indicators, are not drawn.`,
+    hidden && `Duplicates hidden: ${hidden}.`,
+    data.observations_outside && "Observations from outside these years are not drawn.",
   ].filter(Boolean).join(" ");
   return {
     traces: [

@@ -1,0 +1,123 @@
+"""What a change reruns, on the real workflow. Each project is a copy without Snakemake's own records."""
+
+import json
+import os
+import shutil
+
+import pandas as pd
+from numpy.testing import assert_allclose
+
+from running import ROOT
+
+SUMMARIES = {"manifest.json", "summary/indicators.parquet", "summary/aggregates.parquet", "summary/notes.parquet"}
+
+
+def countries_in(files):
+    return {name.split("/")[1][:3] for name in files - SUMMARIES}
+
+
+def stages_in(files):
+    return {name.split("/")[0] for name in files - SUMMARIES}
+
+
+def provisional(project):
+    return json.loads((project.results / "manifest.json").read_text())["provisional"]
+
+
+def more_deaths(country):
+    return lambda rows: rows.assign(deaths=rows.deaths * (1 + 0.1 * (rows.country == country)))
+
+
+def test_one_country_is_refitted_alone_and_consolidation_equals_a_clean_run(project, tmp_path):
+    project.edit("deaths", more_deaths("SWE"))
+    assert countries_in(project.rewritten("estimates")) == {"SWE"}
+    assert provisional(project) == ["SWE"]
+    project.run("consolidate")
+    assert provisional(project) == []
+    clean = project.copy(tmp_path / "clean")
+    shutil.rmtree(clean.results)
+    clean.run(cores=1)
+    assert project.contents() == clean.contents()
+
+
+def test_changes_above_and_below_the_world_rules_are_both_seen(project):
+    project.edit("deaths", more_deaths("SWE"))
+    (project.inputs / "settings.csv").write_text("country,setting,value\n")
+    project.edit(
+        "previous/fertility_pattern", lambda rows: rows.assign(share=rows.share.mask(rows.country == "MEX", 1 / 9))
+    )
+    written = project.rewritten("estimates")
+    assert countries_in(written) == {"SWE", "MEX"}
+    assert "population/MEX_male.parquet" in written and "adult_mortality/MEX_male.parquet" not in written
+
+
+def test_reordering_and_resaving_rerun_no_country(project):
+    project.edit("deaths", lambda rows: rows.sample(frac=1, random_state=1))
+    pd.read_csv(project.inputs / "exposures.csv").to_parquet(project.inputs / "exposures.parquet")
+    (project.inputs / "exposures.csv").unlink()
+    assert project.rewritten("estimates") <= SUMMARIES
+
+
+def test_a_file_replaced_by_an_older_one_is_noticed_when_one_result_is_asked_for(project):
+    before = project.read("crvs_errors/SWE_male.parquet").q
+    project.edit("deaths", more_deaths("SWE"))
+    os.utime(project.inputs / "deaths.csv", (0, 0))
+    project.run("results/crvs_errors/SWE_male.parquet")
+    assert (project.read("crvs_errors/SWE_male.parquet").q > 1.05 * before).all()
+
+
+def test_deleted_intermediates_come_back(project):
+    before = project.contents()
+    (project.results / "extracts/crises/RWA.parquet").unlink()
+    (project.results / "completeness/SWE_male.parquet").unlink()
+    assert countries_in(project.rewritten("estimates")) == {"RWA", "SWE"}
+    assert project.contents() == before
+    assert "Nothing to be done" in project.run("estimates")
+
+
+def test_a_setting_reruns_its_stages_and_refits_the_world(project):
+    project.settings["inclusion"] = {"max_recall_lag": 9}
+    written = project.rewritten("estimates")
+    assert {"selected_observations", "world", "population"} <= stages_in(written)
+    assert not {"crvs_errors", "previous_revision"} & stages_in(written)
+    assert provisional(project) == []
+
+
+def test_a_countrys_own_setting_reruns_it_alone(project):
+    (project.inputs / "settings.csv").write_text("country,setting,value\nMEX,exclude_source,simulated estimates\n")
+    assert countries_in(project.rewritten("estimates")) == {"MEX"}
+    reasons = project.read("observations").query("country == 'MEX' and source == 'simulated estimates'").reason
+    assert set(reasons) == {"the source is excluded in the settings table"}
+
+
+def test_an_edit_to_a_method_reruns_the_stages_that_import_it(project, tmp_path):
+    workflow = tmp_path / "checkout"
+    shutil.copytree(ROOT, workflow, ignore=shutil.ignore_patterns(".*", "results", "tests", "docs"))
+    with (workflow / "scripts/lexisflow/fertility/schedules.py").open("a") as module:
+        module.write("EDITED = True\n")
+    env = os.environ | {"PYTHONPATH": str(workflow / "scripts")}
+    stages = stages_in(project.rewritten("estimates", workflow=workflow, env=env))
+    assert {"fertility", "population"} <= stages and not {"adult_mortality", "baseline_mortality", "world"} & stages
+
+
+def test_a_country_that_leaves_is_retired_and_its_groups_are_left_out(project):
+    before = project.read("summary/indicators.parquet")
+    project.settings["countries"] = ["RWA"]
+    project.run("estimates")
+    assert set(project.read("population").country) == {"RWA"}
+    assert (project.results / "retired/population/SWE_male.parquet").exists()
+    after = project.read("summary/indicators.parquet")
+    assert set(after.location) == {"RWA", "Sub-Saharan Africa"}
+    assert project.read("summary/notes.parquet").text.str.contains("left out: .*World").any()
+    e0 = "location == 'RWA' and indicator == 'e0'"
+    assert_allclose(after.query(e0).value, before.query(e0).value, atol=4)
+
+
+def test_invalid_input_stops_the_run_and_leaves_results_intact(project):
+    before = project.dates()
+    project.edit("deaths", lambda rows: rows.assign(deaths=rows.deaths.mask(rows.index == 40, -3)))
+    output = project.run(fails=True)
+    assert "deaths.csv, row 42, column deaths: '-3' is negative" in output and "Traceback" not in output
+    assert project.dates() == before
+    project.settings["mortality"] = {"anchor_to_prevous": False}
+    assert "did you mean 'mortality.anchor_to_previous'" in project.run(fails=True)
