@@ -12,6 +12,8 @@ years:
 
 extracts:
   unknown_countries: refuse # rows of countries not in `locations`: refuse, or skip with a note
+  encoding: null # of text files that are not Unicode, such as cp1250; null guesses, with a note
+  decimal_mark: null # "." or ",", for files in which nothing shows whether 1.234 is a thousand and more
 
 series:
   # Preferred sources of deaths, exposures and life tables, best first. `*` stands for every other source.

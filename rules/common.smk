@@ -8,7 +8,7 @@ from snakemake.logging import logger
 from lexisflow.errors import InputError
 from lexisflow.paths import PACKAGE, RESOURCES
 from lexisflow.workflow.config import load_config
-from lexisflow.workflow.execution import Call, run_call, run_in_pool
+from lexisflow.workflow.execution import Call, lock_results, run_call, run_in_pool
 from lexisflow.workflow.progress import closing_message, show_progress
 from lexisflow.workflow.staleness import (
     code_hash,
@@ -84,9 +84,10 @@ def log_of(name, wildcard=""):
 
 def index():
     """The checkpoint's index. Until the checkpoint has run, this makes Snakemake wait for it."""
-    if not (EXTRACTS / "tickets" / TICKET).exists():  # a missing input alone would not rerun an existing result
-        workflow.dag.forcerules.add(checkpoints.split_sources.rule)
-    checkpoints.split_sources.get()
+    if workflow.is_main_process:  # a cluster job starts only after it
+        if not (EXTRACTS / "tickets" / TICKET).exists():  # a missing input alone would not rerun an existing result
+            workflow.dag.forcerules.add(checkpoints.split_sources.rule)
+        checkpoints.split_sources.get()
     state = (EXTRACTS / "index.json").stat().st_mtime_ns
     if INDEX.get("state") != state:
         INDEX.update(read_index(EXTRACTS), state=state)
@@ -149,8 +150,8 @@ def uses(name, *keys, resources=(), after=()):
     """
     settings = {key: SETTINGS[key] for key in keys}
     files = [file.read_text(encoding="utf-8") for file in resources]
-    STAGE_CODE[name] = digest([code_hash(f"stages.{name}"), files])
-    FINGERPRINTS[name] = digest([STAGE_CODE[name], settings, [FINGERPRINTS[earlier] for earlier in after]])
+    STAGE_CODE[name] = code_hash(f"stages.{name}")
+    FINGERPRINTS[name] = digest([STAGE_CODE[name], files, settings, [FINGERPRINTS[earlier] for earlier in after]])
     return settings
 
 
@@ -161,7 +162,7 @@ def execute(name, input, output, params, wildcards, log):
     call = Call(name, named(input), named(output), dict(wildcards.items()), dict(params.items()), str(log[0]))
     try:
         if workflow.is_main_process:
-            run_in_pool(call, workflow.cores)
+            run_in_pool(call, workflow.cores if workflow.local_exec else 1)
         else:
             run_call(call)
     except InputError as error:
@@ -169,6 +170,10 @@ def execute(name, input, output, params, wildcards, log):
 
 
 onstart:
+    try:
+        lock_results(RESULTS)
+    except InputError as error:
+        raise SystemExit(str(error)) from None
     # The limit on submissions per second is for clusters. It sets a timer for every job that never stops waking the
     # scheduler, which on one machine comes to half of all CPU time, and no option turns it off.
     if workflow.local_exec:

@@ -2,9 +2,16 @@
 
 PATTERNS = RESOURCES / "crisis_patterns.csv"
 EXAMPLE = uses("simulate_example", "seed", resources=[RESOURCES / "example.yaml", PATTERNS])
-SPLIT = uses("split_sources", "countries", "years", "extracts", resources=[PATTERNS])
+SPLIT = uses("split_sources", "countries", "years", "extracts", resources=[PATTERNS, RESOURCES / "country_names.csv"])
 # Both rules are triggered by the name of an output, which holds whatever record Snakemake has of earlier runs.
-TICKET = extracts_ticket(EXTRACTS, digest([FINGERPRINTS, SETTINGS["inputs"] and folder_state(INPUTS, RESULTS)]))
+TICKET = "unused"
+if workflow.is_main_process:
+    TICKET = extracts_ticket(EXTRACTS, digest([FINGERPRINTS, SETTINGS["inputs"] and folder_state(INPUTS, RESULTS)]))
+
+
+localrules:
+    simulate_example,
+    split_sources,
 
 
 rule simulate_example:

@@ -140,7 +140,12 @@ rule export_workbook:
 
 def estimate_files(wildcards):
     """Named one by one, so that a deleted intermediate is made again."""
-    return [*country_files(wildcards), *rules.aggregate_groups.output, *rules.write_manifest.output]
+    return [
+        *country_files(wildcards),
+        *world_files(wildcards),
+        *rules.aggregate_groups.output,
+        *rules.write_manifest.output,
+    ]
 
 
 def report_files(wildcards):

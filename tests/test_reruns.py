@@ -3,10 +3,15 @@
 import json
 import os
 import shutil
+import signal
+import subprocess
+import sys
+import time
 
 import pandas as pd
 from numpy.testing import assert_allclose
 
+from lexisflow.cli import main
 from running import ROOT
 
 SUMMARIES = {"manifest.json", "summary/indicators.parquet", "summary/aggregates.parquet", "summary/notes.parquet"}
@@ -121,3 +126,50 @@ def test_invalid_input_stops_the_run_and_leaves_results_intact(project):
     assert project.dates() == before
     project.settings["mortality"] = {"anchor_to_prevous": False}
     assert "did you mean 'mortality.anchor_to_previous'" in project.run(fails=True)
+
+
+def test_an_added_country_is_run_and_the_world_refitted(finished, project):
+    project.settings["countries"] = ["MEX", "SWE"]
+    project.run("estimates")
+    del project.settings["countries"]
+    project.run("estimates")
+    assert {
+        name: data for name, data in project.contents().items() if not name.startswith("retired")
+    } == finished.contents()
+
+
+def test_status_names_changes_and_provisional_countries(project, capsys, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    assert main(["status"]) == 0 and "No input, setting or method has changed" in capsys.readouterr().out
+    project.edit("deaths", more_deaths("SWE"))
+    assert main(["status", "--set", "seed=2"]) == 0
+    output = capsys.readouterr().out
+    assert "deaths: SWE" in output and "seed: 1 -> 2" in output and "No country is provisional" in output
+    command = [
+        sys.executable,
+        "-c",
+        "from lexisflow.cli import main; main()",
+        "run",
+        "estimates",
+        "--configfile",
+        "settings.yaml",
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    assert main(["status"]) == 0 and "consolidate`: SWE" in capsys.readouterr().out
+
+
+def test_a_running_workflow_keeps_others_out_and_a_killed_one_resumes(finished, project):
+    shutil.rmtree(project.results)
+    with subprocess.Popen(
+        project.command("estimates"), cwd=project.folder, stderr=subprocess.DEVNULL, start_new_session=True
+    ) as run:
+        while not (project.results / "crvs_errors").exists():
+            assert run.poll() is None
+            time.sleep(0.02)
+        os.killpg(run.pid, signal.SIGSTOP)
+        try:
+            assert "Another run is writing" in project.run("estimates", fails=True)
+        finally:
+            os.killpg(run.pid, signal.SIGKILL)
+    project.run("estimates")
+    assert project.contents() == finished.contents()

@@ -5,5 +5,7 @@ scheduler: greedy
 # The scheduler looks at the inputs of every ready job each time that one finishes, unless it is given a sample.
 scheduler-subsample: 8
 rerun-incomplete: true
+# The workflow locks the results folder itself, with a lock that ends with its process: a killed run needs no --unlock.
+nolock: true
 # Result files are rewritten whole or not at all, so their dates are enough; checksums of every input cost minutes.
 max-checksum-file-size: 0

@@ -3,5 +3,6 @@
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
-WORKFLOW = PACKAGE.parents[1]
+# A wheel carries them inside the package; in a checkout they lie at its root.
+WORKFLOW = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 RESOURCES = WORKFLOW / "resources"

@@ -1,38 +1,12 @@
 """The checkpoint: validate the inputs and split them by country, rewriting only the extracts that changed."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
-from lexisflow.core.ages import Array
 from lexisflow.stages.job import Job
-from lexisflow.tables.inputs import Inputs, default_crisis_patterns, load_inputs
-from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
+from lexisflow.tables.extracts import split_inputs
+from lexisflow.tables.inputs import Inputs, load_inputs
 from lexisflow.tables.store import FORMAT_VERSION, checksum, write_if_changed, write_json, write_table, write_text
 from lexisflow.workflow.staleness import digest, read_index
-
-
-def _pieces(inputs: Inputs) -> Iterator[tuple[str, pa.Table, Array, str]]:
-    """Each extract's file name, table, rows in it, and a checksum that ignores their order and origin."""
-    for name, table in inputs.tables.items():
-        if name in UNUSED_TABLES:
-            continue
-        table = table[[column.name for column in SCHEMAS[name].columns]]
-        if name == "standards/crisis_patterns":
-            defaults = default_crisis_patterns()[table.columns]
-            table = pd.concat([table, defaults[~defaults.type.isin(table.type)]], ignore_index=True)
-        hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
-        if "country" in table and name != "groups":
-            positions = table.groupby("country").indices
-            parts = {f"{name}/{country}.parquet": positions.get(country, np.arange(0)) for country in inputs.countries}
-        else:
-            parts = {f"{name}.parquet": np.arange(len(table))}
-        arrow = pa.Table.from_pandas(table, preserve_index=False).combine_chunks()
-        for file, rows in parts.items():
-            yield file, arrow, rows, digest([list(table.columns), len(rows), int(hashes[rows].sum())])
 
 
 def _is_simulated(inputs: Inputs) -> bool:
@@ -47,7 +21,7 @@ def run(job: Job) -> None:
     # The checksums of what is on disk are withdrawn while it is rewritten, in case the run is killed half way.
     ledger = index.parent / "checksums.json"
     stored = read_index(index.parent, ledger.name)
-    pieces = list(_pieces(inputs))
+    pieces = list(split_inputs(inputs))
     unchanged = {
         file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()
     }

@@ -48,8 +48,14 @@ def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> N
 
 def check_values(tables: Tables, crisis_types: Collection[str], problems: Problems) -> None:
     """What the limits of single columns cannot express."""
-    for table in tables.values():
+    for name, table in tables.items():
         if "age_start" in table:
+            if (lost := table.age_start.isna() & (table.age_span > 0)).any() and name == "censuses":
+                problems.notes.append(
+                    f"censuses: {lost.sum()} rows have a span but no age, and count as of unknown age"
+                )
+            else:
+                problems.rows(table, lost, "age_start", "the cell is empty; for an unknown age, empty age_span too")
             problems.rows(table, table.age_span == 0, "age_span", "a span is positive, or -1 for the open group")
             problems.rows(table, table.age_start.notna() & table.age_span.isna(), "age_span", "the cell is empty")
     child, crises, indicators = tables["child_mortality"], tables["crises"], tables["previous/indicators"]

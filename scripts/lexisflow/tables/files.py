@@ -1,54 +1,62 @@
-"""Finding the input tables' files, and reading each into cells that know their row."""
+"""Finding the input tables' files, and reading each into sheets of cells that know their row."""
 
 import csv
 import difflib
 import io
-from pathlib import Path
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from python_calamine import CalamineError, CalamineWorkbook
 
 from lexisflow.errors import InputError
+from lexisflow.tables.archives import MOST_COLUMNS, MOST_ROWS, check_workbook_size, unpack
+from lexisflow.tables.decoding import decode
+from lexisflow.tables.layout import HEADER_WITHIN, find_header, frame_below_header
 from lexisflow.tables.problems import Problems
-from lexisflow.tables.schemas import SCHEMAS
+from lexisflow.tables.schemas import SCHEMAS, Schema
 from lexisflow.workflow.staleness import list_files
 
-READABLE = (".parquet", ".csv")
+TEXT, WORKBOOKS, PACKED = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm", ".xls", ".ods"), (".zip", ".gz")
+READABLE = (".parquet", *TEXT, *WORKBOOKS, *PACKED)
+Noter = Callable[[str], None]
+
+
+def _is_table_file(name: str) -> bool:
+    path = PurePosixPath(name.lower())
+    return path.suffix in READABLE and not path.name.startswith(("readme", "licen"))
 
 
 def find_tables(folder: Path, problems: Problems) -> dict[str, list[Path]]:
-    """The files of each table: `NAME.csv`, `NAME.parquet`, or any number of them below `NAME/`."""
+    """The files of each table: `NAME.csv` and the like, or any number of them below `NAME/`."""
     found: dict[str, list[Path]] = {}
     for path in list_files(folder):
-        relative = path.relative_to(folder)
-        names = [relative.with_suffix("").as_posix(), *(parent.as_posix() for parent in relative.parents[:-1])]
+        relative = PurePosixPath(path.relative_to(folder).as_posix())
+        bare = re.sub(rf"(\.({'|'.join(suffix[1:] for suffix in READABLE)}))+$|\.\w+$", "", str(relative).lower())
+        names = [bare, *(str(parent).lower() for parent in relative.parents[:-1])]
         if table := next((name for name in names if name in SCHEMAS), None):
-            if path.suffix.lower() in READABLE:
+            if _is_table_file(relative.name):
                 found.setdefault(table, []).append(path)
-            elif path.suffix.lower() in (".xlsx", ".xls", ".tsv", ".zip", ".gz"):
-                problems.errors.append(f"{relative}: this format cannot be read; save it as CSV or Parquet")
             else:
-                problems.notes.append(f"{relative} is ignored: it is not a CSV or Parquet file")
-        elif near := [match for name in names for match in difflib.get_close_matches(name.lower(), SCHEMAS, 1, 0.8)]:
+                problems.notes.append(f"{relative} is ignored: it is not a table in a known format")
+        elif near := [match for name in names for match in difflib.get_close_matches(name, SCHEMAS, 1, 0.8)]:
             problems.notes.append(f"{relative} is ignored, though its name is close to the table {near[0]!r}")
+        elif _is_table_file(relative.name) and relative.parts[0] != "truth":
+            problems.notes.append(f"{relative} is ignored: no table has that name")
     return found
 
 
-def read_cells(path: Path) -> pd.DataFrame:
-    """A file's columns as they are stored, indexed by row number; the header of a CSV file is its row 1."""
-    try:
-        return _read_parquet(path) if path.suffix.lower() == ".parquet" else _read_csv(path)
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise InputError(f"row {line}: the text is not UTF-8") from None
-    except (OSError, pa.ArrowException, csv.Error) as error:
-        raise InputError(f"cannot be read: {error}") from None
-
-
-def _read_parquet(path: Path) -> pd.DataFrame:
-    table = pq.ParquetFile(path).read()
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    file = pq.ParquetFile(pa.BufferReader(data))
+    if file.metadata.num_rows > MOST_ROWS or file.metadata.num_columns > MOST_COLUMNS:
+        raise InputError(f"has more than the limit of {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns")
+    table = file.read()
     for position, column in enumerate(table.schema):
         if pa.types.is_float32(column.type):
             # Through text, 0.1 stays 0.1, as it would if the same table were saved as CSV.
@@ -58,14 +66,87 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     return frame.drop(columns=[name for name in frame if name.startswith("__index_level_")])
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
-    records = csv.reader(io.StringIO(path.read_bytes().decode("utf-8-sig"), newline=""), strict=True)
-    header = [name.strip() for name in next(records, [])]
-    rows, numbers = [], []
-    for number, cells in enumerate(records, start=2):
-        if any(cells):
-            if len(cells) != len(header):
-                raise InputError(f"row {number}: has {len(cells)} cells, but the header has {len(header)}")
-            rows.append(cells)
-            numbers.append(number)
-    return pd.DataFrame(rows, index=np.array(numbers, dtype=int), columns=header, dtype="str")
+def _read_text(text: str, schema: Schema, note: Noter) -> pd.DataFrame:
+    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+        raise InputError(f"has more than the limit of {MOST_ROWS:,} rows")
+
+    def records(of: str, separator: str, strict: bool) -> Iterator[list[str]]:
+        return csv.reader(io.StringIO(of, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
+
+    text, rows = text.replace("\0", ""), []
+    try:
+        separator = max(
+            ",;\t|",
+            key=lambda mark: find_header(list(islice(records(text[:100_000], mark, False), HEADER_WITHIN)), schema)[1],
+        )
+        for row in records(text, separator, True):
+            rows.append(row)
+    except csv.Error as error:
+        raise InputError(
+            f"row {len(rows) + 1}: a quotation mark is misplaced, or a cell is far too long ({error})"
+        ) from None
+    frame = frame_below_header(rows, schema, note)
+    frame.attrs["separator"] = separator
+    return frame
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        # A stored number is never in doubt, so it must not be left looking like 1.234 for a thousand and more.
+        return str(int(value)) if value.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+    return str(value)
+
+
+def workbook_sheets(data: bytes) -> dict[str, list[list[str]]]:
+    check_workbook_size(data)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return {
+        name: [
+            [_cell_text(value) for value in row]
+            for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        ]
+        for name in book.sheet_names
+    }
+
+
+def read_sheets(
+    path: Path, label: str, schema: Schema, problems: Problems, encoding: str | None
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables in a file, each with its label and indexed by row number, as a spreadsheet would count rows."""
+    where = label
+
+    def note(text: str) -> None:
+        problems.notes.append(f"{where}: {text}")
+
+    try:
+        members = [member for member in unpack(path)]
+        if not members:
+            raise InputError("holds no file")
+        for name, data in members:
+            where = member = f"{label}: {name}" if path.suffix.lower() == ".zip" else label
+            suffix = PurePosixPath(name).suffix.lower()
+            if suffix in PACKED:
+                raise InputError("is an archive within an archive; unpack it")
+            if suffix and not _is_table_file(name) and len(members) > 1:
+                note("is ignored: it is not a table in a known format")
+            elif suffix == ".parquet":
+                yield where, _read_parquet(data)
+            elif suffix in WORKBOOKS:
+                sheets = {title: rows for title, rows in workbook_sheets(data).items() if rows}
+                tables = [title for title, rows in sheets.items() if find_header(rows, schema)[1] >= 2] or list(sheets)[
+                    :1
+                ]
+                if not tables:
+                    raise InputError("is empty")
+                for title, rows in sheets.items():
+                    where = f"{member}, sheet {title}" if len(sheets) > 1 else member
+                    if title in tables:
+                        yield where, frame_below_header(rows, schema, note)
+                    else:
+                        note("is ignored: it has none of the table's columns")
+            else:
+                yield where, _read_text(decode(data, note, encoding), schema, note)
+    except InputError as error:
+        problems.errors.append(f"{where}, {error}")
+    except (pa.ArrowException, CalamineError, zipfile.BadZipFile, OSError) as error:
+        problems.errors.append(f"{where}, cannot be read: {error}")

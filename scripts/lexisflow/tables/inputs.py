@@ -9,9 +9,10 @@ from lexisflow.errors import InputError, suggestion
 from lexisflow.paths import RESOURCES
 from lexisflow.tables.consistency import check_locations, check_settings, check_values
 from lexisflow.tables.problems import Problems
-from lexisflow.tables.reading import Tables, read_tables
+from lexisflow.tables.reading import Conventions, Tables, empty_table, read_tables
 from lexisflow.tables.requirements import check_components, check_schedules, check_supplied
 from lexisflow.tables.schemas import UNUSED_TABLES
+from lexisflow.tables.units import check_units
 from lexisflow.workflow.config import Config
 
 
@@ -29,26 +30,38 @@ def default_crisis_patterns() -> pd.DataFrame:
     return pd.read_csv(RESOURCES / "crisis_patterns.csv")
 
 
-def load_inputs(folder: Path, config: Config) -> Inputs:
-    """Read every table. Raises an InputError that lists the problems, each with its file, row, column and cause."""
+def inspect_inputs(folder: Path, config: Config, problems: Problems) -> Inputs:
+    """Read every table, and collect all that is wrong. What would only follow from an earlier problem is left out."""
     if not folder.is_dir():
         raise InputError(f"setting 'inputs': the folder {folder} does not exist")
-    problems = Problems()
-    tables, files = read_tables(folder, problems)
-    # A table with a bad cell is read as empty, so only checks within single tables mean anything yet.
-    readable = not problems.errors
+    settings = config.extracts
+    tables, files = read_tables(folder, problems, Conventions(settings.encoding, settings.decimal_mark))
+    known = sorted(tables["locations"].country)
+    countries = [code for code in known if code in (config.countries or known)]
+    # Where rows were refused, the rest of their table would look incomplete.
+    whole = {name: empty_table(name) if name in problems.damaged else table for name, table in tables.items()}
     check_settings(tables["settings"], problems)
-    if readable:
-        check_locations(tables, config.extracts.unknown_countries == "skip", problems)
-        check_values(tables, set(default_crisis_patterns().type), problems)
-        known = sorted(tables["locations"].country)
+    check_values(
+        tables | {"previous/fertility_pattern": whole["previous/fertility_pattern"]},
+        set(default_crisis_patterns().type),
+        problems,
+    )
+    if "locations" not in problems.damaged:
+        check_locations(tables, settings.unknown_countries == "skip", problems)
         for code in sorted(set(config.countries or []) - set(known)):
             problems.errors.append(f"setting 'countries': {code!r} is not in `locations`{suggestion(code, known)}")
-        countries = [code for code in known if code in (config.countries or known)]
-        check_components(tables, countries, problems)
-        check_supplied(tables, config.years.estimated, problems)
-        check_schedules(tables, problems)
-    problems.stop_if_any()
+    check_components(tables, countries, problems)
+    check_supplied(whole, config.years.estimated, problems)
+    check_schedules(whole, problems)
+    check_units(whole, problems)
     if unused := [name for name in UNUSED_TABLES if name in files]:
         problems.notes.append(f"Valid, but used by no method of this version: {', '.join(unused)}")
     return Inputs(tables, [path for paths in files.values() for path in paths], countries, problems.notes)
+
+
+def load_inputs(folder: Path, config: Config) -> Inputs:
+    """Valid inputs, or an InputError that lists the problems, each with its file, row, column and cause."""
+    problems = Problems()
+    inputs = inspect_inputs(folder, config, problems)
+    problems.stop_if_any()
+    return inputs

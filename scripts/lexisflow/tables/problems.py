@@ -9,7 +9,6 @@ import pandas as pd
 
 from lexisflow.errors import InputError
 
-EXAMPLES = 5
 MOST_LINES = 200
 
 
@@ -20,19 +19,21 @@ def place(row: Any) -> str:
 
 @dataclass
 class Problems:
-    """Errors stop the run. Notes say what was read but will not be used."""
+    """Errors stop the run. Notes say what was read but will not be used. `examples` rows are shown of each fault."""
 
     errors: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    damaged: set[str] = field(default_factory=set)
+    examples: int = 5
 
     def rows(self, frame: pd.DataFrame, bad: Any, column: str, cause: str | Callable[[Any], str]) -> None:
         """Report the rows where `bad` holds: the first few by file and row, the rest as a count."""
         found = np.flatnonzero(bad)
-        for position in found[:EXAMPLES]:
+        for position in found[: self.examples]:
             row = frame.iloc[position]
             self.errors.append(f"{place(row)}, column {column}: {cause(row) if callable(cause) else cause}")
-        if len(found) > EXAMPLES:
-            self.errors[-1] += f" (and {len(found) - EXAMPLES:,} more such rows)"
+        if len(found) > self.examples:
+            self.errors[-1] += f" (and {len(found) - self.examples:,} more such rows)"
 
     def stop_if_any(self) -> None:
         if self.errors:

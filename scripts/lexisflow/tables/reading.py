@@ -1,17 +1,29 @@
-"""Reading an input table: typed columns, within their limits, with no row given twice."""
+"""Reading the input tables: every file's sheets, typed and checked, with no row given twice."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lexisflow.errors import InputError, suggestion
-from lexisflow.tables.files import find_tables, read_cells
+from lexisflow.errors import suggestion
+from lexisflow.tables.cells import Sheet
+from lexisflow.tables.countries import Places, own_code
+from lexisflow.tables.files import find_tables, read_sheets
+from lexisflow.tables.layout import column_names, lengthen
 from lexisflow.tables.problems import Problems, place
 from lexisflow.tables.schemas import SCHEMAS, Column, Schema
 
 Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the user has said of files that do not show it themselves."""
+
+    encoding: str | None = None
+    decimal_mark: str | None = None
 
 
 def _dtype(column: Column) -> str:
@@ -26,81 +38,84 @@ def empty_table(name: str) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=dtype) for column, dtype in dtypes.items()})
 
 
-def _as_text(cells: pd.Series) -> pd.Series:
-    text = cells.astype("str").str.strip()
-    return text.mask(text == "")
+def _age_labels(cells: pd.DataFrame, names: list[str]) -> str | None:
+    """The column whose ages are labels, if they are not given as numbers in the table's own columns."""
+    if "age" in names:
+        return "age" if "age" in cells and not pd.api.types.is_numeric_dtype(cells["age"]) else None
+    return (
+        next((name for name in ("age", "age_start") if name in cells), None)
+        if "age_start" in names and "age_span" not in cells
+        else None
+    )
 
 
-def _convert(cells: pd.DataFrame, column: Column, problems: Problems) -> pd.Series:
-    def refuse(bad: Any, cause: str) -> None:
-        problems.rows(cells, bad, column.name, lambda row: f"{str(row[column.name]).strip()!r} {cause}")
-
-    given = cells[column.name]
-    is_number = pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given)
-    values = given if is_number and column.kind != "text" else _as_text(given)
-    empty = values.isna()
-    if not (column.optional or column.nullable):
-        problems.rows(cells, empty, column.name, "the cell is empty")
-    if column.kind == "text":
-        if column.choices:
-            refuse(~values.isin(column.choices) & ~empty, f"is not one of {', '.join(column.choices)}")
-        return values
-    if not is_number:
-        # pandas' own parser can be a last digit off, which would make CSV and Parquet disagree.
-        values = values.where(values.str.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"))
-    values = values.astype("float64") + 0.0
-    finite = np.isfinite(values)
-    refuse(~finite & ~empty, "is not a number")
-    refuse(finite & (values < column.low), "is negative" if column.low == 0 else f"is below {column.low:g}")
-    refuse(finite & (values > column.high), f"is above {column.high:g}" + (column.unit and f"; {column.unit}"))
-    if column.kind == "integer":
-        refuse(finite & (values != values.round()), "is not a whole number")
-    return values
-
-
-def _read_file(path: Path, label: str, schema: Schema, problems: Problems) -> pd.DataFrame | None:
-    try:
-        cells = read_cells(path)
-    except InputError as error:
-        problems.errors.append(f"{label}, {error}")
-        return None
-    before, names = len(problems.errors), [column.name for column in schema.columns]
-    extra = [name for name in cells.columns if name not in names]
+def _typed(
+    label: str, cells: pd.DataFrame, schema: Schema, country: Callable[[str], str], mark: str | None, problems: Problems
+) -> pd.DataFrame | None:
+    """The sheet's good rows, or nothing if its header is unusable."""
+    names, attrs = [column.name for column in schema.columns], cells.attrs
+    cells = lengthen(cells.set_axis(column_names(list(cells.columns), schema), axis=1), schema)
+    if "age_start" in names and "age_span" in cells and "age_start" not in cells:
+        cells = cells.rename(columns={"age": "age_start"})
+    labels = _age_labels(cells, names)
+    present = [
+        *cells.columns,
+        *({"age_start", "age_span"} - set(cells.columns) if labels and "age_start" in names else []),
+    ]
+    extra, before = [name for name in cells.columns if name not in (*names, labels)], len(problems.errors)
     for column in schema.columns:
-        if (count := list(cells.columns).count(column.name)) > 1:
+        if (count := present.count(column.name)) > 1:
             problems.errors.append(f"{label}, header, column {column.name}: the column appears {count} times")
         elif not count and not column.optional:
-            found = f" (the file has {', '.join(map(repr, extra[:8]))})" if extra else ""
+            found = f" (the file has {', '.join(repr(name[:40]) for name in extra[:8])})" if extra else ""
             problems.errors.append(f"{label}, header, column {column.name}: the column is missing{found}")
     if len(problems.errors) > before:
         return None
     problems.notes += [f"{label}: the column {name!r} is ignored{suggestion(name, names)}" for name in extra]
-    cells = cells.drop(columns=extra).reindex(columns=names).assign(_file=label, _row=cells.index)
-    values = {column.name: _convert(cells, column, problems) for column in schema.columns}
-    if len(problems.errors) > before:
-        return None
-    return cells.assign(**{column.name: values[column.name].astype(_dtype(column)) for column in schema.columns})
+    cells = cells.drop(columns=extra).reindex(columns=list(dict.fromkeys([*names, labels or names[0]])))
+    cells = cells.assign(_file=label, _row=cells.index).reset_index(drop=True)
+    cells.attrs = attrs
+    sheet = Sheet(cells, schema, problems, mark)
+    total = sheet.read_age_labels(labels, "age" in names) if labels else np.zeros(len(cells), dtype=bool)
+    if total.any():
+        problems.notes.append(f"{label}: {total.sum():,} rows are totals of all ages, and are not read")
+        sheet.cells, sheet.bad = sheet.cells[~total], sheet.bad[~total]
+    values = {c.name: sheet.text(c, country) if c.kind == "text" else sheet.number(c) for c in schema.columns}
+    rows = sheet.cells[["_file", "_row"]].assign(**values)
+    return (rows[~sheet.bad] if sheet.bad.any() else rows).astype(
+        {column.name: _dtype(column) for column in schema.columns}
+    )
 
 
 def _check_key(frame: pd.DataFrame, key: list[str], problems: Problems) -> None:
-    def cause(row: pd.Series) -> str:
-        same = ((frame[key] == row[key]) | (frame[key].isna() & row[key].isna())).all(axis=1)
-        return f"duplicate of {place(frame[same].iloc[0])}"
-
-    problems.rows(frame, frame.duplicated(key), " + ".join(key), cause)
+    if (twice := frame.duplicated(key)).any():
+        first = frame.groupby(key, dropna=False)[["_file", "_row"]].transform("first")
+        problems.rows(frame, twice, " + ".join(key), lambda row: f"duplicate of {place(first.loc[row.name])}")
 
 
-def read_tables(folder: Path, problems: Problems) -> tuple[Tables, dict[str, list[Path]]]:
-    """Every table of an inputs folder, empty where it has no file, and the files that were read."""
+def read_tables(
+    folder: Path, problems: Problems, conventions: Conventions, names: Iterable[str] = SCHEMAS
+) -> tuple[Tables, dict[str, list[Path]]]:
+    """The good rows of every table, and the files that were read. `problems.damaged` names tables that lost any."""
     files = find_tables(folder, problems)
-    tables = {}
-    for name, schema in SCHEMAS.items():
+    tables: Tables = {}
+    country: Callable[[str], str] = own_code
+    for name in names:  # `locations` is the first
+        schema, before = SCHEMAS[name], len(problems.errors)
         parts = [
-            _read_file(path, path.relative_to(folder).as_posix(), schema, problems) for path in files.get(name, [])
+            _typed(label, cells, schema, country, conventions.decimal_mark, problems)
+            for path in files.get(name, [])
+            for label, cells in read_sheets(
+                path, path.relative_to(folder).as_posix(), schema, problems, conventions.encoding
+            )
         ]
         tables[name] = pd.concat([empty_table(name), *parts], ignore_index=True)
         if schema.key:
             _check_key(tables[name], list(schema.key), problems)
-    if "locations" not in files:
-        problems.errors.append(f"{folder} has no table `locations` (locations.csv), which every run needs")
+        if name == "locations":
+            country = Places(tables[name]).code
+            if name not in files:
+                problems.errors.append(f"{folder} has no table `locations` (locations.csv), which every run needs")
+        if len(problems.errors) > before:
+            problems.damaged.add(name)
     return tables, files

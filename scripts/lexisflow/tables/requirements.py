@@ -27,6 +27,8 @@ def check_components(tables: Tables, countries: list[str], problems: Problems) -
     for supplied, needs in _NEEDS.items():
         for need in needs:
             name, _, indicator = need.partition(":")
+            if problems.damaged & {name, supplied}:
+                continue
             table = tables[name]
             table = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else _by_sex(table)
             if missing := sorted(set(countries) - set(tables[supplied].country.unique()) - set(table.country.unique())):

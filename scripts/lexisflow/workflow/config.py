@@ -39,6 +39,17 @@ class Years(Section):
 
 class Extracts(Section):
     unknown_countries: Literal["refuse", "skip"]
+    encoding: str | None
+    decimal_mark: Literal[".", ","] | None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("no encoding has that name") from None
+        return name
 
 
 class Series(Section):
@@ -128,8 +139,8 @@ def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> None:
         head, _, rest = str(key).partition(".")
         if rest and isinstance(base.get(head), dict):
             _merge(base[head], {rest: value})
-        elif isinstance(value, Mapping) and isinstance(base.get(key), dict):
-            _merge(base[key], value)
+        elif isinstance(value, Mapping | None) and isinstance(base.get(key), dict):
+            _merge(base[key], copy.deepcopy(value or {}))
         else:
             base[key] = value
 
@@ -139,11 +150,12 @@ def _dotted_keys(settings: Mapping[str, Any]) -> list[str]:
     return [*settings, *nested]
 
 
-def load_config(changes: Mapping[str, Any] | None = None) -> Config:
-    """The defaults with `changes` merged over them. Keys may be nested, or dotted as in `mortality.draws`."""
+def load_config(*changes: Mapping[str, Any]) -> Config:
+    """The defaults with each of `changes` merged over them. Keys may be nested, or dotted as in `mortality.draws`."""
     settings = copy.deepcopy(_defaults())
     known = _dotted_keys(settings)
-    _merge(settings, changes or {})
+    for layer in changes:
+        _merge(settings, layer)
     try:
         return Config.model_validate(settings)
     except ValidationError as error:

@@ -1,15 +1,20 @@
 """Running a rule's stage: in a pool of warm worker processes on a laptop, in place in a cluster job."""
 
+import fcntl
 import importlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from lexisflow.errors import InputError
@@ -30,32 +35,54 @@ class Call:
     log: str
 
 
-def run_call(call: Call) -> None:
-    """Import the rule's stage module and run it, with one BLAS thread so that results do not depend on the cores."""
+def _peak_memory() -> str:
+    with suppress(OSError, IndexError):
+        return f", peak memory {int(Path('/proc/self/status').read_text().split('VmHWM:')[1].split()[0]) // 1024} MB"
+    return ""
+
+
+def lock_results(results: Path) -> None:
+    """Keep other runs out of the folder until this process ends, however it does."""
+    (results / "logs").mkdir(parents=True, exist_ok=True)
+    try:
+        fcntl.flock(os.open(results / "logs/lock", os.O_CREAT | os.O_WRONLY, 0o666), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"Another run is writing to {results}; wait for it, or choose another results folder"
+        ) from None
+    except OSError as error:
+        print(f"Note: {results} cannot be locked ({error.strerror}); do not start two runs in it", file=sys.stderr)
+
+
+@cache
+def _stage(rule: str) -> ModuleType:
+    """The rule's module, with every BLAS that it loads held to one thread, or results would depend on the cores."""
     from threadpoolctl import threadpool_limits
 
-    stage = importlib.import_module(f"lexisflow.stages.{call.rule}")
+    module = importlib.import_module(f"lexisflow.stages.{rule}")
+    threadpool_limits(1)
+    return module
+
+
+def run_call(call: Call) -> None:
+    stage = _stage(call.rule)
     job = importlib.import_module("lexisflow.stages.job").Job(call)
     started = time.process_time()
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")  # Linux then counts peak memory afresh
     with Path(call.log).open("w", encoding="utf-8") as log:
         print(call.rule, *call.wildcards.values(), file=log)
         try:
-            if os.environ.get("OPENBLAS_NUM_THREADS") == "1":  # looking for BLAS libraries takes longer than most jobs
-                stage.run(job)
-            else:
-                with threadpool_limits(1):
-                    stage.run(job)
+            stage.run(job)
         except Exception as error:
             print(error if isinstance(error, InputError) else traceback.format_exc(), file=log)
             raise
         for note in job.notes:
             print(f"{note.kind}: {note.text}", file=log)
-        print(f"finished in {time.process_time() - started:.3f} CPU seconds", file=log)
+        print(f"finished in {time.process_time() - started:.3f} CPU seconds{_peak_memory()}", file=log)
 
 
 def _start_worker() -> None:
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[name] = "1"
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Snakemake handles Ctrl-C, and lets running jobs finish
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
