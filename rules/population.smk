@@ -126,7 +126,8 @@ def world_files(wildcards):
 rule write_manifest:
     """Record what the results were made from."""
     input:
-        countries=country_files,
+        # Every stage leads here. Naming all their files would cost Snakemake time by the square of their number.
+        countries=every(stage("population")[0]),
         world=world_files,
         summary=rules.aggregate_groups.output.indicators,
         index=from_checkpoint("index.json"),
@@ -140,5 +141,6 @@ rule write_manifest:
         config=uses("write_manifest", *SETTINGS),
         stage_code=dict(STAGE_CODE),
         folders=STAGES,
+        files=country_files,
     run:
         execute(rule, input, output, params, wildcards, log)

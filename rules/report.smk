@@ -138,19 +138,19 @@ rule export_workbook:
         execute(rule, input, output, params, wildcards, log)
 
 
+def missing(files):
+    """Snakemake makes a deleted intermediate again only if it is asked for."""
+    return [file for file in files if not Path(file).exists()]
+
+
 def estimate_files(wildcards):
-    """Named one by one, so that a deleted intermediate is made again."""
-    return [
-        *country_files(wildcards),
-        *world_files(wildcards),
-        *rules.aggregate_groups.output,
-        *rules.write_manifest.output,
-    ]
+    deleted = missing([*country_files(wildcards), *world_files(wildcards)])
+    return [*deleted, *rules.aggregate_groups.output, *rules.write_manifest.output]
 
 
 def report_files(wildcards):
     pages = every([*stage("checks"), *map(str, rules.build_country_page.output)])
-    return [*estimate_files(wildcards), *pages(wildcards), *map(str, rules.build_overview.output)]
+    return [*estimate_files(wildcards), *missing(pages(wildcards)), *map(str, rules.build_overview.output)]
 
 
 def export_files(wildcards):

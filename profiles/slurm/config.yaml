@@ -27,8 +27,23 @@ group-components:
   bias: 50
   population: 10
 
-# Megabytes and minutes for 235 countries, from benchmarks/rule_resources.py, doubled at each retry. They allow for
-# Snakemake's own processes and for starting Python, which is most of what a country's job needs.
+# Megabytes and minutes, doubled at each retry. They are about 1.5 times the peak memory and longest job that
+# benchmarks/rule_resources.py measures for 235 countries, plus 400 MB and half a minute for Snakemake's own processes.
+# A country job needs under 450 MB of its own and a second, so the default is theirs, and that of the small world rules.
 default-resources:
-  mem_mb: 1000 * 2 ** (attempt - 1)
+  mem_mb: 1100 * 2 ** (attempt - 1)
   runtime: 1 * 2 ** (attempt - 1)
+set-resources:
+  fit_world_mortality: &longer
+    runtime: 2 * 2 ** (attempt - 1)
+  write_manifest: *longer
+  build_overview: *longer
+  aggregate_groups: &larger
+    mem_mb: 1600 * 2 ** (attempt - 1)
+    runtime: 2 * 2 ** (attempt - 1)
+  export_csv_indicators: *larger
+  export_csv_population: *larger
+  export_csv_abridged: *larger
+  export_csv_female: *larger
+  export_csv_male: *larger
+  export_csv_both: *larger

@@ -10,18 +10,26 @@ from lexisflow.stages.job import Job, long_table
 from lexisflow.tables.estimates import read_countries
 
 
-def _summary(location: str, estimates: Estimates, first_year: int) -> pd.DataFrame:
+def _summary(places: dict[str, Estimates], first_year: int) -> pd.DataFrame:
     series = [
-        (name, sex, column)
+        (location, sex, name, column)
+        for location, estimates in places.items()
         for name, values in indicators(estimates, estimates.life_tables()).items()
         for sex, column in (zip(ALL_SEXES, values.T, strict=True) if values.ndim == 2 else [("both", values)])
     ]
-    names, sexes, columns = zip(*series, strict=True)
+    *labels, columns = zip(*series, strict=True)
     lengths = [len(column) for column in columns]
-    years = np.concatenate([first_year + np.arange(length) for length in lengths])
-    labels = {"sex": pd.Index(sexes).repeat(lengths), "indicator": pd.Index(names).repeat(lengths)}
+    location, sex, name = (pd.Index(label).repeat(lengths) for label in labels)
+    years = first_year + np.concatenate([np.arange(length) for length in lengths])
     return pd.DataFrame(
-        {"location": location, "year": years, **labels, "variant": "medium", "value": np.concatenate(columns)}
+        {
+            "location": location,
+            "year": years,
+            "sex": sex,
+            "indicator": name,
+            "variant": "medium",
+            "value": np.concatenate(columns),
+        }
     )
 
 
@@ -41,7 +49,7 @@ def run(job: Job) -> None:
     if partial := [group for group, codes in members.items() if not set(codes) <= set(places)]:
         job.note("choice", f"Groups with members that are not in this run are left out: {'; '.join(partial)}")
     groups = {name: combine([places[code] for code in codes]) for name, codes in members.items() if name not in partial}
-    job.write("indicators", pd.concat([_summary(name, values, first) for name, values in (places | groups).items()]))
+    job.write("indicators", _summary(places | groups, first))
     no_rows = _by_age("", next(iter(places.values())), first)[0].slice(0, 0)
     job.write(
         "aggregates", pa.concat_tables([no_rows, *(t for name in groups for t in _by_age(name, groups[name], first))])

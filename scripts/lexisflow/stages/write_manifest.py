@@ -31,7 +31,7 @@ def _provisional(job: Job, results: Path) -> list[str]:
 
 def _retire(results: Path, job: Job, countries: list[str]) -> list[str]:
     """Move files of countries that have left the run out of the folders where they would be taken as current."""
-    wanted, folders = set(job.inputs["countries"]), job.params["folders"]
+    wanted, folders = set(map(Path, job.params["files"])), job.params["folders"]
     stale = [path for folder in folders for path in (results / folder).glob("*.parquet") if path not in wanted]
     stale += [
         path
@@ -52,7 +52,12 @@ def run(job: Job) -> None:
     results = job.outputs["manifest"][0].parent
     index = read_index(results / "extracts")
     notes = [("", "split_sources", "choice", text) for text in index["notes"]]
-    for path in [*job.inputs["world"], *job.inputs["summary"], *job.inputs["countries"]]:
+    # The files of the two sexes carry the same notes.
+    for path in [
+        *job.inputs["world"],
+        *job.inputs["summary"],
+        *(Path(f) for f in job.params["files"] if not f.endswith("_male.parquet")),
+    ]:
         country = _country_of(path) if path.parent.name not in ("world", "summary") else ""
         notes += [(country, note.stage, note.kind, note.text) for note in read_notes(path)]
     job.write("notes", pd.DataFrame(notes, columns=["country", "stage", "kind", "text"], dtype="str").drop_duplicates())

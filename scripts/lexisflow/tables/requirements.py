@@ -68,9 +68,13 @@ def check_supplied(tables: Tables, years: range, problems: Problems) -> None:
 
 def _check_partition(table: pd.DataFrame, owner: str, times: list[str], closed: bool, problems: Problems) -> None:
     """Each schedule's age groups follow on without gap or overlap, alike in all the schedules of one `owner`."""
-    keys = [owner, *times] + (["sex"] if "sex" in table else [])
-    schedule = table.groupby(keys, sort=False).ngroup().to_numpy()
-    order = np.lexsort([table.age_start.to_numpy(), schedule])
+    place, time = (
+        pd.factorize(table[owner])[0],
+        pd.factorize(table[times[0]])[0] if times else np.zeros(len(table), int),
+    )
+    dated = place * (time.max(initial=0) + 1) + time
+    schedule = 2 * dated + ((table.sex == "male").to_numpy() if "sex" in table else 0)
+    order = np.argsort(schedule * 200 + table.age_start.to_numpy(), kind="stable")
     schedule, start, span = schedule[order], table.age_start.to_numpy()[order], table.age_span.to_numpy()[order]
     first, last = schedule != np.roll(schedule, 1), schedule != np.roll(schedule, -1)
     first[:1], last[-1:] = True, True
@@ -80,10 +84,9 @@ def _check_partition(table: pd.DataFrame, owner: str, times: list[str], closed: 
     shape = "" if closed else ", from age 0 to an open group"
     problems.rows(table, broken, "age_start", f"the age groups must follow one another without gap or overlap{shape}")
     if not broken.any():
-        place, time = pd.factorize(table[owner])[0], table[times[0]].to_numpy() if times else 0
-        cells = pd.DataFrame({"place": place, "time": time, "age": table.age_start.to_numpy()})
-        wanted = cells.groupby("place").time.nunique().to_numpy()[place] * (2 if "sex" in table else 1)
-        uneven = cells.groupby(["place", "age"]).time.transform("size") != wanted
+        dates = np.bincount(pd.unique(dated) // (time.max(initial=0) + 1))
+        cell = place * 200 + table.age_start.to_numpy()
+        uneven = np.bincount(cell)[cell] != dates[place] * (2 if "sex" in table else 1)
         problems.rows(table, uneven, "age_start", f"this age group must be given for every date and sex of its {owner}")
 
 

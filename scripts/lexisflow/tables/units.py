@@ -10,11 +10,16 @@ from lexisflow.tables.reading import Tables
 FACTOR = 100
 # The lowest real crude death rate is about 0.001, and so 0.00005 is out of reach of all but the thinnest register.
 LOWEST_DEATH_RATE = 5e-5
+# Of a table this long, every tenth year is enough to see its unit.
+SAMPLED_FROM = 1_000_000
 _PEOPLE = ("previous/population", "supplied/base_population", "censuses", "exposures")
 
 
 def _sizes(table: pd.DataFrame, value: str) -> pd.DataFrame:
     """For each file and country: the median total of its whole schedules of one sex, and its first row."""
+    if len(table) > SAMPLED_FROM:
+        time = table["date" if "date" in table else "year"] // 1
+        table = table[time.isin(np.unique(time)[::10])]
     keys = [name for name in ("_file", "country", "year", "date", "sex", "source", "series") if name in table]
     is_open = table.age_span == -1 if "age_span" in table else True
     rows = table.assign(is_open=is_open, fraction=table[value] % 1 > 0).groupby(keys, dropna=False, sort=False)

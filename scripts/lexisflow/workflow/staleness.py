@@ -68,7 +68,7 @@ def extracts_ticket(extracts: Path, wanted: str) -> str:
     """
     index, present = read_index(extracts), {path.relative_to(extracts).as_posix() for path in list_files(extracts)}
     last = min((name.removeprefix("tickets/") for name in present if name.startswith("tickets/")), default="")
-    whole = index and present.issuperset([*index["extracts"], *(f"stamps/{name}" for name in index["stamps"])])
+    whole = index and present.issuperset([*index["extracts"], *(f"stamps/{name}" for name in index.get("stamps", []))])
     return last if whole and last.startswith(wanted) else f"{wanted}-{digest(last)}"
 
 
