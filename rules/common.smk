@@ -183,4 +183,6 @@ onstart:
 
 
 onsuccess:
-    logger.info(closing_message(RESULTS, with_report="estimates" not in workflow.dag_settings.targets))
+    logger.info(
+        closing_message(RESULTS, with_report=set(workflow.dag_settings.targets) <= {"all", "report", "consolidate"})
+    )
