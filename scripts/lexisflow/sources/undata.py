@@ -20,6 +20,13 @@ def read_population(source: Source) -> Tables:
         concept=kind.str.extract("(de facto|de jure)")[0].str.replace(" ", "_"),
         source="UNdata " + rows["Source Year"] + ": " + kind + ", " + rows.get("Reliability", ""),
     )
+    repeat = rows.groupby(["country", "year", "sex", "Age", "source"]).cumcount()
+    if repeat.any():
+        source.note(
+            f"{(repeat > 0).sum():,} rows repeat another's labels; they are numbered as further series, in the file's "
+            "order"
+        )
+        rows["source"] = rows.source.where(repeat == 0, rows.source + " (" + (repeat + 1).astype("str") + ")")
     is_census = kind.str.startswith("census")
     if is_census.any():
         source.note(
