@@ -128,6 +128,16 @@ def test_invalid_input_stops_the_run_and_leaves_results_intact(project):
     assert "did you mean 'mortality.anchor_to_previous'" in project.run(fails=True)
 
 
+def test_a_table_that_is_not_read_again_keeps_its_notes_and_its_part_in_the_checks(project):
+    project.edit("exposures", lambda rows: rows.assign(remark="none"))
+    project.run("split_sources")
+    project.edit("deaths", more_deaths("SWE"))
+    project.run("split_sources")
+    assert "exposures.csv: the column 'remark' is ignored" in (project.results / "extracts/index.json").read_text()
+    project.edit("censuses", lambda rows: rows.assign(population=rows.population / 1000))
+    assert "look like thousands" in project.run("split_sources", fails=True)
+
+
 def test_an_added_country_is_run_and_the_world_refitted(finished, project):
     project.settings["countries"] = ["MEX", "SWE"]
     project.run("estimates")

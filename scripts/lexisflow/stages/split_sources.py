@@ -1,29 +1,55 @@
 """The checkpoint: validate the inputs and split them by country, rewriting only the extracts that changed."""
 
 from pathlib import Path
+from typing import Any
 
 from lexisflow.stages.job import Job
 from lexisflow.tables.extracts import split_inputs
-from lexisflow.tables.inputs import Inputs, load_inputs
+from lexisflow.tables.files import find_tables
+from lexisflow.tables.inputs import load_inputs
+from lexisflow.tables.outlines import ALWAYS_READ, Outline
+from lexisflow.tables.problems import Problems
+from lexisflow.tables.schemas import SCHEMAS
 from lexisflow.tables.store import FORMAT_VERSION, checksum, write_if_changed, write_json, write_table, write_text
 from lexisflow.workflow.staleness import digest, read_index
 
 
-def _is_simulated(inputs: Inputs) -> bool:
-    sources = (source for table in inputs.tables.values() if "source" in table for source in table.source.unique())
-    return any("simulated" in source.lower() for source in sources)
+def _table_of(file: str) -> str:
+    name = file.removesuffix(".parquet")
+    return name if name in SCHEMAS else name.rpartition("/")[0]
+
+
+def _unchanged_tables(extracts: Path, marks: dict[str, str], stored: dict[str, str]) -> dict[str, Any]:
+    """The records of the tables that were split from the same files, and whose extracts are all still there."""
+    return {
+        name: record
+        for name, record in read_index(extracts, "outlines.json").items()
+        if name not in ALWAYS_READ
+        and record["mark"] == marks.get(name)
+        and all(stored.get(file) == mark and (extracts / file).exists() for file, mark in record["extracts"].items())
+    }
 
 
 def run(job: Job) -> None:
     folder, ticket = Path(job.params["folder"]), job.outputs["ticket"][0]
     index = ticket.parents[1] / "index.json"
-    inputs = load_inputs(folder, job.config)
+    files = {
+        name: {path.relative_to(folder).as_posix(): checksum(path) for path in paths if path.is_file()}
+        for name, paths in find_tables(folder, Problems()).items()
+    }
+    marks = {
+        name: digest([job.params["stamps"][job.rule], files.get("locations"), files.get(name)]) for name in SCHEMAS
+    }
     # The checksums of what is on disk are withdrawn while it is rewritten, in case the run is killed half way.
     ledger = index.parent / "checksums.json"
     stored = read_index(index.parent, ledger.name)
-    pieces = list(split_inputs(inputs))
+    kept = _unchanged_tables(index.parent, marks, stored)
+    inputs = load_inputs(folder, job.config, {name: Outline(**record["outline"]) for name, record in kept.items()})
+    pieces = list(split_inputs(inputs, kept))
+    checksums = {file: mark for record in kept.values() for file, mark in record["extracts"].items()}
+    checksums = dict(sorted((checksums | {file: mark for file, _, _, mark in pieces}).items()))
     unchanged = {
-        file: mark for file, _, _, mark in pieces if stored.get(file) == mark and (index.parent / file).exists()
+        file: mark for file, mark in checksums.items() if stored.get(file) == mark and (index.parent / file).exists()
     }
     for earlier in ticket.parent.glob("*"):
         earlier.unlink()
@@ -33,18 +59,24 @@ def run(job: Job) -> None:
             write_table(
                 index.parent / file, table.take(rows).sort_by([(name, "ascending") for name in table.column_names])
             )
-    checksums = {file: mark for file, _, _, mark in pieces}
     write_json(ledger, checksums)
-    for note in inputs.notes:
+    records: dict[str, Any] = {
+        name: {"mark": marks[name], "outline": vars(outline), "extracts": {}}
+        for name, outline in inputs.outlines.items()
+    }
+    for file, mark in checksums.items():
+        records[_table_of(file)]["extracts"][file] = mark
+    write_json(index.parent / "outlines.json", records)
+    for note in sorted(inputs.notes):
         job.note("choice", note)
-    supplied = set(inputs.tables["supplied/mortality"].country.unique())
+    supplied = inputs.outlines["supplied/mortality"].covered["supplied/mortality"]
     contents = {
         "format_version": FORMAT_VERSION,
         "countries": inputs.countries,
         "estimated_mortality": [country for country in inputs.countries if country not in supplied],
-        "simulated": _is_simulated(inputs),
-        "notes": inputs.notes,
-        "files": {path.relative_to(folder).as_posix(): checksum(path) for path in inputs.files},
+        "simulated": any(outline.simulated for outline in inputs.outlines.values()),
+        "notes": sorted(inputs.notes),
+        "files": {file: mark for of_table in files.values() for file, mark in of_table.items()},
         "extracts": checksums,
     }
     stamps = job.params["stamps"] | {

@@ -1,6 +1,6 @@
 """Splitting valid inputs into one extract per table and country."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
 from lexisflow.workflow.staleness import digest
 
 
-def split_inputs(inputs: Inputs) -> Iterator[tuple[str, pa.Table, Array, str]]:
+def split_inputs(inputs: Inputs, skipped: Collection[str] = ()) -> Iterator[tuple[str, pa.Table, Array, str]]:
     """Each extract's file name, table, rows in it, and a checksum that ignores their order and origin."""
     for name, table in inputs.tables.items():
-        if name in UNUSED_TABLES:
+        if name in UNUSED_TABLES or name in skipped:
             continue
         table = table[[column.name for column in SCHEMAS[name].columns]]
         if name == "standards/crisis_patterns":

@@ -25,6 +25,12 @@ class Problems:
     notes: list[str] = field(default_factory=list)
     damaged: set[str] = field(default_factory=set)
     examples: int = 5
+    reading_notes: dict[str, list[str]] = field(default_factory=dict)
+
+    def notes_on(self, table: str) -> list[str]:
+        """The notes from reading a table's files, and those that later checks made under its name."""
+        later = [note for note in self.notes if note.startswith(f"{table}: ")]
+        return list(dict.fromkeys([*self.reading_notes.get(table, []), *later]))
 
     def rows(self, frame: pd.DataFrame, bad: Any, column: str, cause: str | Callable[[Any], str]) -> None:
         """Report the rows where `bad` holds: the first few by file and row, the rest as a count."""

@@ -101,7 +101,7 @@ def read_tables(
     tables: Tables = {}
     country: Callable[[str], str] = own_code
     for name in names:  # `locations` is the first
-        schema, before = SCHEMAS[name], len(problems.errors)
+        schema, before, noted = SCHEMAS[name], len(problems.errors), len(problems.notes)
         parts = [
             _typed(label, cells, schema, country, conventions.decimal_mark, problems)
             for path in files.get(name, [])
@@ -116,6 +116,7 @@ def read_tables(
             country = Places(tables[name]).code
             if name not in files:
                 problems.errors.append(f"{folder} has no table `locations` (locations.csv), which every run needs")
+        problems.reading_notes[name] = problems.notes[noted:]
         if len(problems.errors) > before:
             problems.damaged.add(name)
     return tables, files

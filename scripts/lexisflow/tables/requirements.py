@@ -1,5 +1,7 @@
 """Whether the tables hold enough to estimate each country: whole schedules, and a source for every component."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -22,16 +24,25 @@ def _by_sex(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.sex != "both"] if "sex" in table and (table.sex == "both").any() else table
 
 
-def check_components(tables: Tables, countries: list[str], problems: Problems) -> None:
+def countries_covered(name: str, table: pd.DataFrame) -> dict[str, list[str]]:
+    """The countries that meet each need which this table answers."""
+    covered = {}
+    for need in sorted({*_NEEDS, *(need for needs in _NEEDS.values() for need in needs)}):
+        source, _, indicator = need.partition(":")
+        if source == name:
+            rows = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else _by_sex(table)
+            covered[need] = sorted(rows.country.unique())
+    return covered
+
+
+def check_components(covered: Mapping[str, list[str]], countries: list[str], problems: Problems) -> None:
     """Each component is supplied, or the tables that it is estimated from have the country."""
     for supplied, needs in _NEEDS.items():
         for need in needs:
             name, _, indicator = need.partition(":")
             if problems.damaged & {name, supplied}:
                 continue
-            table = tables[name]
-            table = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else _by_sex(table)
-            if missing := sorted(set(countries) - set(tables[supplied].country.unique()) - set(table.country.unique())):
+            if missing := sorted(set(countries) - set(covered[supplied]) - set(covered[need])):
                 what = f"rows of {indicator} for both sexes" if indicator else "rows"
                 listed = ", ".join(missing[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
                 problems.errors.append(f"`{name}` has no {what} for {listed}: add them, or give `{supplied}`")

@@ -19,6 +19,7 @@ from typing import Any
 
 from lexisflow.errors import InputError
 
+WARMED_WORKERS = 3
 _pool: ProcessPoolExecutor | None = None
 _lock = threading.Lock()
 
@@ -87,6 +88,10 @@ def _start_worker() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
+def _warm() -> None:
+    _stage("estimate_adult_mortality")
+
+
 def _exit_with_parent() -> None:
     """A worker that outlived a killed Snakemake would write into the folder of the run that resumes."""
     if parent := multiprocessing.parent_process():
@@ -100,4 +105,7 @@ def run_in_pool(call: Call, workers: int) -> None:
     with _lock:
         if _pool is None:
             _pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
+            # The first job runs alone, which is the time for the other workers to do their imports.
+            for _ in range(min(workers - 1, WARMED_WORKERS)):
+                _pool.submit(_warm)
     _pool.submit(run_call, call).result()
