@@ -52,6 +52,18 @@ mortality:
   merge_regions: # regions that share another's curve
     Australia/New Zealand: Europe and Northern America
 
+life_tables:
+  least_years: 5 # usable years of registration by age from which a country takes the empirical route
+  least_deaths: 1000 # and the deaths in them
+  many_deaths: 5000 # annual deaths from which complete registration is left unsmoothed
+  few_deaths: 500 # annual deaths below which TOPALS smooths it; between the two, an age-period spline does
+  correct_old_ages: true # replace registered rates above 75 that are implausible
+  match_15q60: true # hold model life tables to the estimated 15q60, as well as to 1q0, 5q0 and 45q15
+
+uncertainty:
+  draws: 400 # carried through to the intervals of countries and groups
+  keep_draws: false # also write every draw's death rates by age, 60 MB a country
+
 checks: # sizes from which the review queue flags a country
   e0_jump: 1.5 # years of life expectancy, from one year without crises to the next
   e0_departure: 2.5 # years of life expectancy, from the previous revision

@@ -30,6 +30,25 @@ def adult_mortality(ours, published):
     )
 
 
+def abridged_rates(results, published):
+    """Differences in log mx, by country, sex, period and age group. Ours are pooled over the same periods."""
+    theirs = pd.read_parquet(published / "wpp2024_mortality.parquet").query("sex != 'both'")
+    theirs = theirs.set_index(["country", "sex", "year_start", "age_start"]).mx.astype(float)
+    starts, parts = np.array([0, 1, *range(5, 101, 5)]), {}
+    for path in sorted((results / "population").glob("*.parquet")):
+        rows = pd.read_parquet(path, columns=["year", "deaths", "exposure"]).dropna()
+        years = np.unique(rows.year)
+        periods = [year for year in range(1950, 2100, 5) if {year, year + 5} <= set(years)]
+        weights = np.array([np.interp(years, year + np.arange(6), PERIOD_WEIGHTS, 0, 0) for year in periods])
+        deaths, exposure = (
+            weights @ np.add.reduceat(rows[name].to_numpy().reshape(len(years), -1), starts, axis=1)
+            for name in ("deaths", "exposure")
+        )
+        parts[*path.stem.split("_")] = (pd.DataFrame(deaths, periods, starts) / exposure).stack()
+    ours = pd.concat(parts).rename_axis(theirs.index.names)
+    return np.log(ours / theirs[theirs > 0]).dropna()
+
+
 def main(results, published):
     def by_indicator(path):
         rows = pd.read_parquet(path).query("variant == 'medium'")
@@ -47,6 +66,13 @@ def main(results, published):
     print(f"Median absolute differences from WPP 2024, {len(countries)} countries")
     print(f"  45q15 by sex and period      {q45.abs().median():.2%}  (before 1980 {q45[early].abs().median():.2%})")
     print(f"  e0 by sex and year           {e0.abs().median():.2f} years  (signed {e0.median():+.2f})")
+    rates = abridged_rates(results, published)
+    print(f"  log mx, abridged groups      {rates.abs().median():.3f}  (signed {rates.median():+.3f})")
+    if ("deaths", "RWA", "both", 1994) in ours:
+        print(
+            "  Rwanda's deaths in 1994      "
+            f"{ours['deaths', 'RWA', 'both', 1994] / theirs['deaths', 'RWA', 'both', 1994] - 1:+.1%}"
+        )
     print(f"  population, 1 January 2020   {population[countries].abs().median():.2%}")
     if "World" in population:
         print(f"  world population             {population['World']:+.2%}")

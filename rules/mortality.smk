@@ -37,31 +37,32 @@ rule estimate_adult_mortality:
         stamps=stamps("estimate_adult_mortality"),
     output:
         adult=stage("adult_mortality"),
+        draws=stage("adult_draws"),
     log:
         log_of("estimate_adult_mortality", "country"),
     params:
-        config=uses("estimate_adult_mortality", "seed", "years", "previous", "mortality"),
+        config=uses("estimate_adult_mortality", "seed", "years", "previous", "mortality", "uncertainty"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
+STANDARDS_TICKET = world_ticket("fit_standards", "standards/logquad.parquet", "standards/model_life_tables.parquet")
+
+
 rule fit_standards:
-    """Take the log-quadratic model from the inputs, or fit it."""
+    """Take the model life tables from the inputs, and fit those that they lack."""
     input:
-        pooled(
-            world("logquad"),
-            world_ticket("fit_standards", "standards/logquad.parquet"),
-            previous=stage("previous_revision"),
-        ),
+        pooled(world("standards"), STANDARDS_TICKET, previous=stage("previous_revision"), hiv=extract("hiv")),
         logquad=extract("standards/logquad"),
+        families=extract("standards/model_life_tables"),
         stamps=stamps("fit_standards", "countries"),
     output:
-        logquad=world("logquad"),
+        standards=world("standards"),
     log:
         log_of("fit_standards"),
     params:
-        config=uses("fit_standards", after=["prepare_previous"]),
-        ticket=world_ticket("fit_standards", "standards/logquad.parquet"),
+        config=uses("fit_standards", "years", after=["prepare_previous"]),
+        ticket=STANDARDS_TICKET,
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -69,20 +70,33 @@ rule fit_standards:
 def baseline_inputs(wildcards):
     if not is_estimated(wildcards):
         return for_country(wildcards, supplied=extract("supplied/mortality"))
-    files = {"adult": stage("adult_mortality"), "child": stage("child_mortality"), "settings": extract("settings")}
-    return for_country(wildcards, **files, logquad=world("logquad"))
+    return for_country(
+        wildcards,
+        adult=stage("adult_mortality"),
+        child=stage("child_mortality"),
+        previous=stage("previous_revision"),
+        deaths=stage("registered_deaths"),
+        exposures=stage("registered_exposures"),
+        errors=stage("crvs_errors"),
+        observations=stage("observations"),
+        life_tables=extract("empirical_life_tables"),
+        hiv=extract("hiv"),
+        settings=extract("settings"),
+        standards=world("standards"),
+    )
 
 
 rule build_baseline:
-    """Give crisis-free death rates for ages 0 to 130."""
+    """Give crisis-free death rates for ages 0 to 130, by the route that suits the country."""
     input:
         unpack(baseline_inputs),
         stamps=stamps("build_baseline"),
     output:
         baseline=stage("baseline_mortality"),
+        routes=stage("mortality_routes", ["both"]),
     log:
         log_of("build_baseline", "country"),
     params:
-        config=uses("build_baseline", "years"),
+        config=uses("build_baseline", "years", "crvs", "life_tables"),
     run:
         execute(rule, input, output, params, wildcards, log)

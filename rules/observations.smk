@@ -1,5 +1,11 @@
 # From extracts to observations of adult mortality, with their errors and biases.
 
+CRISES = {
+    "crises": extract("crises"),
+    "crises_by_age": extract("crises_by_age"),
+    "patterns": extract("standards/crisis_patterns"),
+}
+
 
 rule choose_series:
     """Resolve overlapping and unknown ages, and choose among competing series."""
@@ -22,12 +28,11 @@ rule choose_series:
 rule prepare_previous:
     """Make the previous revision and child mortality annual and crisis-free."""
     input:
+        **CRISES,
         mortality=extract("previous/mortality"),
         population=extract("previous/population"),
         indicators=extract("previous/indicators"),
         child=extract("child_mortality"),
-        crises=extract("crises"),
-        patterns=extract("standards/crisis_patterns"),
         stamps=stamps("prepare_previous"),
     output:
         previous=stage("previous_revision"),
@@ -35,7 +40,7 @@ rule prepare_previous:
     log:
         log_of("prepare_previous", "country"),
     params:
-        config=uses("prepare_previous", "years"),
+        config=uses("prepare_previous", "years", "previous"),
     run:
         execute(rule, input, output, params, wildcards, log)
 

@@ -30,8 +30,7 @@ rule assemble_components:
 
 def crisis_inputs(wildcards):
     """Supplied rates already hold their crises."""
-    files = {"crises": extract("crises"), "patterns": extract("standards/crisis_patterns")}
-    return for_country(wildcards, **files) if is_estimated(wildcards) else {}
+    return for_country(wildcards, **CRISES, routes=stage("mortality_routes")) if is_estimated(wildcards) else {}
 
 
 rule add_crises:
@@ -88,12 +87,42 @@ rule project_population:
         execute(rule, input, output, params, wildcards, log)
 
 
+def evidence(wildcards):
+    files = {"adult_draws": stage("adult_draws"), "child": stage("child_mortality")}
+    return for_country(wildcards, **files) if is_estimated(wildcards) else {}
+
+
+rule draw_intervals:
+    """Carry draws through to the intervals of a country's rates and indicators."""
+    input:
+        unpack(crisis_inputs),
+        unpack(evidence),
+        baseline=stage("baseline_mortality"),
+        population=stage("population"),
+        life_tables=stage("life_tables"),
+        fertility=stage("fertility"),
+        stamps=stamps("draw_intervals"),
+    output:
+        **({"kept": stage("mortality_draws")} if SETTINGS["uncertainty"]["keep_draws"] else {}),
+        draws=stage("draws"),
+        rates=stage("mortality_intervals"),
+        indicators=stage("indicators", ["both"]),
+    log:
+        log_of("draw_intervals", "country"),
+    params:
+        config=uses("draw_intervals", "seed", "years", "uncertainty"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
 rule aggregate_groups:
     """Sum the groups, and write the summary table."""
     input:
         population=every(stage("population")),
         life_tables=every(stage("life_tables")),
         fertility=every(stage("fertility")),
+        draws=every(stage("draws")),
+        indicators=every(stage("indicators")),
         groups=extract("groups"),
         stamps=stamps("aggregate_groups", "countries"),
     output:
@@ -102,8 +131,10 @@ rule aggregate_groups:
     log:
         log_of("aggregate_groups"),
     params:
-        config=uses("aggregate_groups", "years"),
+        config=uses("aggregate_groups", "years", "uncertainty"),
         countries=lambda wildcards: index()["countries"],
+        estimated=lambda wildcards: index()["estimated_mortality"],
+        threads=2,
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -119,7 +150,7 @@ def country_files(wildcards):
 
 
 def world_files(wildcards):
-    names = ["sampling_errors", "bias", "logquad", *(f"adult_mortality_{sex}" for sex in SEXES)]
+    names = ["sampling_errors", "bias", "standards", *(f"adult_mortality_{sex}" for sex in SEXES)]
     return [world(name) for name in names if index()["estimated_mortality"]]
 
 

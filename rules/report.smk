@@ -71,6 +71,7 @@ rule build_overview:
         checks=every(stage("checks")),
         observations=every(stage("observations"), "estimated_mortality"),
         adult=every(stage("adult_mortality"), "estimated_mortality"),
+        routes=every(stage("mortality_routes"), "estimated_mortality"),
         locations=every(extract("locations")),
         pages=every(str(rules.build_country_page.output.page)),
         data=every(str(rules.build_country_page.output.data)),

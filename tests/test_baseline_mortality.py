@@ -8,24 +8,17 @@ from numpy.testing import assert_allclose
 from lexisflow.core.ages import AGES, SEXES, abridged_starts
 from lexisflow.core.graduation import graduate_counts, graduate_rates
 from lexisflow.core.life_table import abridged_life_table, life_table
-from lexisflow.core.old_age import extend_open_group, kannisto
-from lexisflow.mortality.baseline import baseline_rates
+from lexisflow.core.old_age import LAWS, extend_open_group, kannisto
 from lexisflow.mortality.logquad import LogQuad, fit_logquad
+from lexisflow.mortality.model_route import Targets, model_rates
+from schedules import siler, siler_logquad
 
 SEX = {"f": "female", "m": "male", "b": "both"}
 
 
-def siler(level=1.0, adult=1.0):
-    old = 3e-5 * adult * np.exp(0.1 * AGES)
-    return level * (0.05 * np.exp(-1.3 * AGES) + 0.0008) + old / (1 + old)
-
-
 @pytest.fixture(scope="module")
 def models():
-    rng = np.random.default_rng(3)
-    levels = np.exp(rng.uniform(-3, 1.5, 200))
-    tables = life_table(np.array([siler(x, x**0.3 * np.exp(rng.normal(0, 0.2))) for x in levels]), "both")
-    return [fit_logquad(tables.regroup(abridged_starts(100)).mx, sex) for sex in SEXES]
+    return siler_logquad()
 
 
 def test_logquad_matches_demotools(shared):
@@ -44,6 +37,7 @@ def test_logquad_matches_demotools(shared):
             assert_allclose(getattr(table, ours)[:23], expected[theirs][:23], rtol=1e-6)
         assert_allclose(table.ex, expected.ex, rtol=1e-6)
         assert_allclose(model.solve_k(np.array(case.q0_5), np.array(case.q15_45)), case.k, atol=1e-6)
+        assert_allclose(model.match_e0(np.array(case.e0), np.array(case.q0_5))[1], case.k, atol=1e-3)
 
 
 def test_kannisto_matches_mortcast(shared):
@@ -73,9 +67,9 @@ def test_fitting_recovers_the_coefficients():
 @given(st.floats(0.002, 0.5), st.floats(0.3, 0.95), st.floats(0.02, 0.9))
 def test_baseline_reproduces_its_three_indicators(models, q5, infant_share, q45):
     q5, q45 = np.full((1, 2), q5), np.full((1, 2), q45)
-    table = life_table(baseline_rates(models, q5 * infant_share, q5, q45).mx, SEXES)
+    table = life_table(model_rates(models, Targets(q5 * infant_share, q5, q45))[0], SEXES)
     assert_allclose([table.q(0, 1), table.q(0, 5), table.q(15, 45)], [q5 * infant_share, q5, q45], rtol=1e-6)
-    assert (np.diff(table.mx[..., 99:]) > 0).all()
+    assert (np.diff(table.mx[..., 115:]) > 0).all()
 
 
 def test_graduation_recovers_a_smooth_schedule_and_keeps_group_rates():
@@ -116,3 +110,41 @@ def test_extension_of_absurd_old_age_rates_says_that_it_fell_back(old):
     extended, fell_back = extend_open_group(np.append(siler()[:80], old))
     assert fell_back
     assert np.isfinite(life_table(extended, "male").ex).all()
+
+
+@pytest.mark.parametrize(
+    ("law", "truth"),
+    [
+        ("gompertz", 2e-5 * np.exp(0.095 * AGES)),
+        ("makeham", 0.004 + 2e-5 * np.exp(0.095 * AGES)),
+        ("kannisto", 1 / (1 + 1e5 * np.exp(-0.11 * AGES))),
+        ("coherent_kannisto", 1 / (1 + 1e5 * np.exp(-0.11 * AGES))),
+    ],
+)
+def test_laws_recover_their_own_curves(law, truth):
+    assert_allclose(LAWS[law](np.stack([truth, truth]), np.arange(60, 80))[0][1], truth, rtol=1e-5)
+
+
+def test_coale_guo_slows_steadily_to_its_closing_rate():
+    mx = 2e-5 * np.exp(0.105 * AGES)
+    curve = LAWS["coale_guo"](mx, np.arange(65, 85))[0]
+    assert_allclose(curve[107], mx[75:80].mean() + 0.66)
+    assert_allclose(np.diff(np.log(curve[84:108]), 3), 0, atol=1e-12)
+    assert_allclose(curve[65:85], mx[65:85])
+    assert (np.diff(curve) >= 0).all()
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_nearly_equal_years_have_nearly_equal_old_ages(law):
+    rng = np.random.default_rng(0)
+    first = siler() * np.exp(rng.normal(0, 0.05, (200, 2, 131)))
+    second = first * np.exp(rng.normal(0, 1e-3, first.shape))
+    e85 = [life_table(LAWS[law](mx, np.arange(65, 85))[0], SEXES).ex[..., 85] for mx in (first, second)]
+    assert_allclose(*e85, atol=0.03)
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("old", [np.linspace(0.4, 0.1, 131), np.full(131, 1.4), np.zeros(131)])
+def test_laws_fitted_to_absurd_rates_are_bounded_and_whole(law, old):
+    curve, bounded = LAWS[law](np.stack([old, old]), np.arange(65, 85))
+    assert bounded.all() and np.isfinite(life_table(curve, SEXES).ex).all()

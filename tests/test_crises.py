@@ -6,7 +6,7 @@ from lexisflow.core.ages import AGES, SEXES
 from lexisflow.core.components import Components
 from lexisflow.core.life_table import life_table
 from lexisflow.mortality.child import BIRTH_SHARES, child_mortality, splice
-from lexisflow.mortality.crises import Crises, add_crises, remove_crises
+from lexisflow.mortality.crises import CrisisTables, add_crises, remove_crises
 from lexisflow.mortality.previous import Previous
 from lexisflow.tables.inputs import default_crisis_patterns
 
@@ -17,11 +17,29 @@ PEOPLE = Components(
 )
 
 
-def added(*rows):
-    crises = Crises.from_tables(
-        pd.DataFrame(rows, columns=["year", "type", "deaths"]), default_crisis_patterns(), YEARS
-    )
-    return add_crises(MX, crises, lambda mx: PEOPLE.project(mx).exposure)
+def crises_of(rows, by_age=None):
+    totals = pd.DataFrame(rows, columns=["year", "type", "deaths", "lower", "upper"][: len(rows[0])])
+    return CrisisTables(totals, default_crisis_patterns(), by_age).in_years(YEARS)
+
+
+def added(*rows, by_age=None):
+    return add_crises(MX, crises_of(rows, by_age), lambda mx: PEOPLE.project(mx).exposure)
+
+
+def test_covid_follows_the_countrys_own_pattern_and_later_years_borrow_it():
+    groups = [("female", 0, 60, -20), ("female", 60, -1, 420), ("male", 0, 60, 100), ("male", 60, -1, 500)]
+    by_age = pd.DataFrame(groups, columns=["sex", "age_start", "age_span", "deaths"]).assign(year=2001, type="covid19")
+    mx, _ = added((2001, "covid19", 1000), (2002, "covid19", 510), by_age=by_age)
+    deaths = np.add.reduceat((mx - MX) * PEOPLE.project(mx).exposure, [0, 60], axis=-1).reshape(4, 4)
+    assert_allclose(deaths[1:3], [[-20, 420, 100, 500], [0, 210, 50, 250]], rtol=1e-4, atol=1e-6)
+    by_age_alone = added((2000, "flood", 5), by_age=by_age)[1]
+    assert_allclose(by_age_alone, [5, 1000, 0, 0], rtol=1e-4, atol=1e-6)
+
+
+def test_tolls_are_drawn_between_their_bounds_around_the_estimate():
+    rows = [(2000, "flood", 100, 80, 400), (2001, "flood", 100, 150, np.nan), (2002, "flood", 100, np.nan, 120)]
+    tolls = crises_of(rows).draw(20_000, np.random.default_rng(0))[:3, 0]
+    assert_allclose(np.quantile(tolls, [0, 0.5, 1], axis=1).T, [[80, 100, 400], [100] * 3, [100, 100, 120]], rtol=0.02)
 
 
 def test_a_crisis_that_kills_a_fifth_gives_its_deaths():

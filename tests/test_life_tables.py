@@ -6,9 +6,19 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
+import lexisflow
 from lexisflow.core.ages import AGES, abridged_starts
 from lexisflow.core.ccmpp import survival_ratios
-from lexisflow.core.life_table import abridged_life_table, build_table, child_ax, infant_ax, infant_mx, life_table
+from lexisflow.core.life_table import (
+    abridged_life_table,
+    build_table,
+    child_ax,
+    infant_ax,
+    infant_mx,
+    life_table,
+    partial_life_table,
+)
+from schedules import siler
 
 SEX = {"f": "female", "m": "male", "b": "both"}
 RULE = {"ak": "andreev_kingkade", "cd": "coale_demeny"}
@@ -111,3 +121,25 @@ def test_infant_rate_inverts_the_probability():
 def test_impossible_rates_are_refused(mx):
     with pytest.raises(ValueError, match="death rate"):
         life_table(np.array(mx), "male")
+
+
+@pytest.mark.parametrize("given", ["qx", "lx"])
+def test_the_same_table_from_mx_qx_or_lx(given):
+    mx = siler()
+    mx[[30, 31]] = 0, 1.7
+    table = lexisflow.life_table(mx[:101], "male")
+    assert_allclose(
+        lexisflow.life_table(table[given], "male", given=given, open_rate=mx[100]), table, rtol=1e-9, atol=1e-9
+    )
+    whole = lexisflow.life_table(mx, "male")
+    assert_allclose(lexisflow.life_table(whole[given][:101], "male", given=given).ex, whole.ex[:101], atol=0.02)
+
+
+@pytest.mark.parametrize("first_age", [15, 20])
+def test_rates_of_adults_alone_give_adult_indicators(first_age):
+    whole, adults = life_table(siler(), "male"), partial_life_table(siler()[first_age:], first_age)
+    assert_allclose([adults.q(20, 40), adults.ex[0]], [whole.q(20, 40), whole.ex[first_age]])
+    shown = lexisflow.life_table(siler()[first_age:], "male", first_age=first_age, abridged=True)
+    assert_allclose(shown.ex, whole.ex[first_age::5])
+    with pytest.raises(ValueError, match="5q0 needs rates from age 0"):
+        adults.q(0, 5)

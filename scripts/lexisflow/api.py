@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisflow.core.ages import SEXES, abridged_starts
+from lexisflow.core.ages import OPEN_AGE, SEXES, abridged_starts
 from lexisflow.core.ccmpp import project
 from lexisflow.core.life_table import life_table as _life_table
+from lexisflow.core.life_table import partial_life_table
+from lexisflow.core.matching import single_age_rates
+from lexisflow.core.old_age import kannisto
 from lexisflow.errors import InputError, suggestion
 from lexisflow.tables.store import FORMAT_VERSION, read_table
 
@@ -76,17 +79,47 @@ def open_results(folder: str | Path = "results") -> Results:
     return Results(Path(folder))
 
 
-def life_table(mx: ArrayLike, sex: str, *, abridged: bool = False) -> pd.DataFrame:
-    """The life table of death rates per person-year at ages 0, 1, 2, ..., the last of which is open.
+def _rates_of(values: Any, given: str, sex: str, first_age: int, open_rate: float | None) -> Any:
+    if given not in ("qx", "lx"):
+        raise ValueError(f"given must be mx, qx or lx, not {given!r}")
+    if given == "lx" and not (values > 0).all():
+        raise ValueError("lx must be positive at every age")
+    qx = values[:-1] if given == "qx" else 1 - values[1:] / values[:-1]
+    if not (len(qx) and ((qx >= 0) & (qx < 1)).all()):
+        raise ValueError("qx must be a fraction below 1 at every closed age, and lx must not rise")
+    closed, last = single_age_rates(qx, sex, first_age), first_age + len(qx)
+    if open_rate is None:
+        if len(closed) < 20 or not 60 <= last <= OPEN_AGE:
+            raise ValueError("open_rate is needed, unless the open group starts at 60 to 130, after 20 closed ages")
+        curve = kannisto(np.pad(closed, (first_age, 0)), np.arange(last - 20, last))[0]
+        open_rate = 1 / _life_table(curve, sex).ex[last]
+    return np.append(closed, open_rate)
+
+
+def life_table(
+    mx: ArrayLike,
+    sex: str,
+    *,
+    abridged: bool = False,
+    given: str = "mx",
+    first_age: int = 0,
+    open_rate: float | None = None,
+) -> pd.DataFrame:
+    """The life table of death rates per person-year at single ages from `first_age`; the last age is open.
 
     `sex` is `female`, `male` or `both`. With `abridged`, the same table is returned in the groups 0, 1-4, 5-9, ...
+    The values may be `given` as `qx` or `lx` instead. Those say nothing of the open group, whose rate is then
+    `open_rate`, or else that of a Kannisto curve through the last 20 closed ages.
     """
     rates = np.asarray(mx, dtype=float)
-    if rates.ndim != 1:
-        raise ValueError("mx must be one schedule of rates by single age")
-    table = _life_table(rates, sex)
+    if rates.ndim != 1 or first_age < 0:
+        raise ValueError("mx must be one schedule of rates by single age, from age 0 or above")
+    if given != "mx":
+        rates = _rates_of(rates, given, sex, first_age, open_rate)
+    table = partial_life_table(rates, first_age) if first_age else _life_table(rates, sex)
     if abridged:
-        table = table.regroup(abridged_starts(len(rates) - 1))
+        starts = abridged_starts(table.age[-1])
+        table = table.regroup(np.append(first_age, starts[starts > first_age]))
     return pd.DataFrame({"age": table.age, **table.columns()})
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from lexisflow.core.ages import Array, group_of_age, sum_groups
+from lexisflow.core.old_age import join_at, kannisto
 
 
 def graduate_counts(counts: Array, bounds: Array) -> Array:
@@ -16,7 +17,7 @@ def graduate_counts(counts: Array, bounds: Array) -> Array:
     return np.maximum(np.diff(curve(np.arange(bounds[0], bounds[-1] + 1)), axis=-1), 0)
 
 
-def _age_scale(age: Array) -> Array:
+def age_scale(age: Array) -> Array:
     """An age axis on which log mortality bends little: logarithmic in childhood, close to linear later."""
     return np.log(age + 0.25) + age / 10
 
@@ -29,8 +30,8 @@ def graduate_rates(mx: Array, bounds: Array) -> Array:
     """
     starts, ages = bounds[:-1], np.arange(bounds[-1])
     group = group_of_age(starts, ages)
-    centres = sum_groups(_age_scale(ages), starts) / np.diff(bounds)
-    basis = CubicSpline(centres, np.eye(len(starts)), bc_type="natural")(_age_scale(ages)).T
+    centres = sum_groups(age_scale(ages), starts) / np.diff(bounds)
+    basis = CubicSpline(centres, np.eye(len(starts)), bc_type="natural")(age_scale(ages)).T
 
     def shortfall(single: Array) -> Array:
         m = np.minimum(single, 1)
@@ -46,6 +47,18 @@ def graduate_rates(mx: Array, bounds: Array) -> Array:
     for _ in range(2):
         single *= shortfall(single)[..., group]
     return single
+
+
+def complete_rates(abridged: Array, starts: Array) -> tuple[Array, Array]:
+    """Single-age rates to 130 from abridged ones (..., sex, group), and where the old-age slope was bounded.
+
+    The closed groups below 100 are graduated, and a coherent Kannisto curve through their last 20 ages takes over.
+    """
+    closed = min(int(np.searchsorted(starts, 100)), len(starts) - 1)
+    end = int(starts[closed])
+    single = graduate_rates(abridged[..., :closed], starts[: closed + 1])
+    tail, bounded = kannisto(single, np.arange(end - 20, end), coherent=True)
+    return join_at(single, tail, end), bounded[..., 0]
 
 
 def spread_open_group(counts: Array, weights: Array) -> Array:

@@ -1,9 +1,11 @@
 """The project's one life table. Age is the last axis; any leading axes are a batch."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from lexisflow.core.ages import Array, sum_groups
 
@@ -30,6 +32,8 @@ class LifeTable:
 
     def q(self, start: int, span: int) -> Array:
         """Probability of dying between exact ages `start` and `start + span`, which must be group bounds."""
+        if start < self.age[0]:
+            raise ValueError(f"{span}q{start} needs rates from age {start}, and this table starts at {self.age[0]}")
         if not np.isin([start, start + span], self.age).all():
             raise ValueError(f"ages {start} and {start + span} must both be bounds of the table's age groups")
         inside = (self.age >= start) & (self.age < start + span)
@@ -96,30 +100,43 @@ def infant_mx(q0: Array, sex: Sex) -> Array:
     return m0
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill_columns(mx: Array, ax: Array, width: Array, out: Array) -> None:
+    """Write qx, lx, dx, nLx, Tx and ex into `out` (column, table, age)."""
+    last = mx.shape[1] - 1
+    for i in range(len(mx)):
+        m, a = mx[i], ax[i]
+        qx, lx, dx, nLx, Tx, ex = out[0, i], out[1, i], out[2, i], out[3, i], out[4, i], out[5, i]
+        for x in range(last):
+            qx[x] = width[x] * m[x] / (1 + (width[x] - a[x]) * m[x])
+        qx[last], alive = 1.0, RADIX
+        for x in range(last + 1):
+            if x < last and a[x] * m[x] >= 1:
+                qx[x] = -math.expm1(-width[x] * m[x])
+            lx[x] = alive
+            alive *= 1 - qx[x]
+        # A recursion in place of Tx / lx keeps ex finite where lx underflows.
+        left = 0.0
+        for x in range(last, -1, -1):
+            lived = width[x] * (1 - qx[x]) + a[x] * qx[x]
+            left = lived + (1 - qx[x]) * left
+            dx[x], nLx[x], Tx[x], ex[x] = lx[x] * qx[x], lx[x] * lived, lx[x] * left, left
+
+
 def build_table(mx: Array, ax: Array, age: Array) -> LifeTable:
     """A life table from rates and the years lived by those who die. The open group's `ax` is its life expectancy."""
-    width = np.append(np.diff(age), 0)
-    qx = np.ones_like(mx)
-    n, m, a = width[:-1], mx[..., :-1], ax[..., :-1]
-    qx[..., :-1] = n * m / (1 + (n - a) * m)
-    if (impossible := a * m >= 1).any():
-        qx[..., :-1] = np.where(impossible, -np.expm1(-n * m), qx[..., :-1])
-    px = 1 - qx
-    lx = np.full_like(mx, RADIX)
-    lx[..., 1:] *= np.cumprod(px[..., :-1], axis=-1)
-    lived = width * px + ax * qx
-    # A recursion in place of Tx / lx keeps ex finite where lx underflows.
-    ex = lived.copy()
-    for x in range(len(age) - 2, -1, -1):
-        ex[..., x] += px[..., x] * ex[..., x + 1]
-    return LifeTable(age, mx, qx, ax, lx, lx * qx, lx * lived, lx * ex, ex)
+    rates, lived = (np.require(column, float, ["C", "W"]).reshape(-1, len(age)) for column in (mx, ax))
+    out = np.empty((6, *rates.shape))
+    _fill_columns(rates, lived, np.append(np.diff(age), 0.0), out)
+    qx, *others = out.reshape(6, *mx.shape)
+    return LifeTable(age, mx, qx, ax, *others)
 
 
 def _checked(mx: Array) -> Array:
     mx = np.asarray(mx, dtype=float)
     if mx.ndim == 0 or mx.shape[-1] < 2:
         raise ValueError("death rates need at least two ages, on the last axis")
-    if not np.isfinite(mx).all() or (mx < 0).any():
+    if not (mx.min(initial=0) >= 0 and mx.max(initial=0) < np.inf):
         raise ValueError("death rates must be finite and not negative")
     if (mx[..., -1] == 0).any():
         raise ValueError("the open age group needs a positive death rate")
@@ -133,14 +150,25 @@ def life_table(mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade") -> LifeTa
     decays exponentially instead, continuing with the same value and slope, and ax follows from it.
     """
     mx = _checked(mx)
-    ax = np.full_like(mx, 0.5)
+    ax = np.full(mx.shape, 0.5)
     ax[..., 0] = infant_ax(mx[..., 0], sex, a0_rule)
-    if (steep := mx > 1).any():
+    return _closed_table(mx, ax, np.arange(mx.shape[-1]))
+
+
+def _closed_table(mx: Array, ax: Array, age: Array) -> LifeTable:
+    if mx.max(initial=0) > 1:
+        steep = mx > 1
         m, b = mx[steep], 1 - ax[steep]
         survival = b / (1 + b) * np.exp(-(m - 1) / (b * (1 + b)))
         ax[steep] = 1 + 1 / m - 1 / (1 - np.maximum(survival, 1e-12))
     ax[..., -1] = 1 / mx[..., -1]
-    return build_table(mx, ax, np.arange(mx.shape[-1]))
+    return build_table(mx, ax, age)
+
+
+def partial_life_table(mx: Array, first_age: int) -> LifeTable:
+    """As `life_table`, for rates that start above age 0. The radix is at `first_age`."""
+    mx = _checked(mx)
+    return _closed_table(mx, np.full(mx.shape, 0.5), first_age + np.arange(mx.shape[-1]))
 
 
 def abridged_life_table(mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade", greville: bool = False) -> LifeTable:
@@ -163,13 +191,3 @@ def abridged_life_table(mx: Array, sex: Sex, a0_rule: str = "andreev_kingkade", 
     ax[..., 1] = child_ax(mx[..., 0], sex)
     ax[..., -1] = 1 / mx[..., -1]
     return build_table(mx, ax, age)
-
-
-def match_probability(mx: Array, start: int, span: int, q: Array) -> Array:
-    """Scale the cumulative hazard of single ages `start` (above 0) to `start + span` so that they give `q`."""
-    inside = slice(start, start + span)
-    hazard = 2 * np.arctanh(np.minimum(mx[..., inside], 1) / 2)
-    hazard *= (-np.log1p(-q) / hazard.sum(axis=-1))[..., None]
-    matched = mx.copy()
-    matched[..., inside] = 2 * np.tanh(hazard / 2)
-    return matched

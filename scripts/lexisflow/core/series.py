@@ -27,6 +27,12 @@ def interpolation_matrix(knots: Array, at: Array) -> Array:
     return np.maximum(1 - np.abs(position[:, None] - np.arange(len(knots))), 0)
 
 
+def mid_year(january: Array, axis: int = 0) -> Array:
+    """The means of successive 1 January counts."""
+    counts = np.moveaxis(january, axis, 0)
+    return np.moveaxis((counts[1:] + counts[:-1]) / 2, 0, axis)
+
+
 def random_stream(seed: int, *names: str) -> np.random.Generator:
     """The generator that belongs to a seed and a stage, country and sex."""
     return np.random.default_rng([seed, *(zlib.crc32(name.encode()) for name in names)])

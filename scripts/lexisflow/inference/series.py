@@ -7,7 +7,7 @@ import numpy as np
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.hierarchy import Gaussian
-from lexisflow.inference.units import Spectrum, invert
+from lexisflow.inference.units import Spectrum, invert, matern
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,16 @@ def standard_normals(rng: np.random.Generator, length: int, draws: int) -> Array
     first, second = rng.random((2, length, (draws + 3) // 4), dtype=np.float32)
     radius, angle = np.sqrt(-2 * np.log(1 - first)), second * np.float32(2 * np.pi)
     return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+
+def smooth_normals(rng: np.random.Generator, shape: tuple[int, ...], reach: float) -> Array:
+    """Standard normals (time, ..., draw) with a Matérn correlation over time. The draws come in mirrored pairs."""
+    values, vectors = np.linalg.eigh(matern(np.arange(shape[0], dtype=float), 1, reach))
+    kept = values > 1e-3 * values[-1]
+    basis = vectors[:, kept] * np.sqrt(values[kept])
+    basis = (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
+    half = np.tensordot(basis, rng.standard_normal((kept.sum(), *shape[1:-1], shape[-1] // 2), np.float32), 1)
+    return np.concatenate([half, -half], axis=-1)
 
 
 def summarise(draws: Array) -> dict[str, Array]:

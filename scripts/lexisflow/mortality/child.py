@@ -76,3 +76,12 @@ def child_mortality(
     q1, q5 = (np.minimum(relative[n] * (level[n] / (relative[n] @ BIRTH_SHARES))[:, None], 0.95) for n in (1, 5))
     ceiling = HIGHEST_INFANT_SHARE * q5
     return ChildMortality(np.minimum(q1, ceiling), q5, ~np.isnan(both5), (q1 > ceiling).any(axis=1))
+
+
+def child_error(estimates: pd.DataFrame, years: Array, estimated: Array, previous_sd: float) -> Array:
+    """The SD of log 5q0 by year: from 90% bounds like UN IGME's, growing beyond them to the previous revision's."""
+    rows = estimates[(estimates.age_span == 5) & (estimates.lower > 0) & (estimates.upper > estimates.lower)]
+    sd = (np.log(rows.upper / rows.lower) / (2 * 1.645)).groupby(rows.year).median()
+    own = np.interp(years, sd.index, sd) if len(sd) else np.full(len(years), previous_sd / 2)
+    distance = np.abs(years[:, None] - years[estimated]).min(axis=1, initial=999)
+    return own + np.maximum(previous_sd - own, 0) * -np.expm1(-distance / FADE_YEARS)

@@ -21,6 +21,8 @@ from lexisflow.mortality.series import EXCLUDED_SOURCE
 
 REGISTRATION = ("crvs", "srs")
 NEIGHBOURING_YEARS = 5
+CRISIS_YEAR = "a crisis year"
+TOO_FEW_DEATHS = ("the probability of dying is 0 or 1", "below the lowest plausible value")
 
 
 @dataclass(frozen=True)
@@ -118,10 +120,10 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     exclude(
         rows.completeness < criteria.min_completeness, f"registration is under {criteria.min_completeness:.0%} complete"
     )
-    exclude((observed == 0) | (observed == 1), "the probability of dying is 0 or 1")
-    exclude(q < np.where(is_45q15, criteria.min_45q15, criteria.min_other_q), "below the lowest plausible value")
+    exclude((observed == 0) | (observed == 1), TOO_FEW_DEATHS[0])
+    exclude(q < np.where(is_45q15, criteria.min_45q15, criteria.min_other_q), TOO_FEW_DEATHS[1])
     exclude(rows.recall_lag > criteria.max_recall_lag, f"recalled over more than {criteria.max_recall_lag:g} years")
-    exclude(in_crisis, "a crisis year")
+    exclude(in_crisis, CRISIS_YEAR)
     registered = (rows.source_type == "crvs").to_numpy()
     departure = safe_logit(q_free) - safe_logit(q_previous)
     noise = np.sqrt(np.maximum(se**2 - rows.se_completeness.to_numpy() ** 2, 0))

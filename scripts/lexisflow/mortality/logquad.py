@@ -48,6 +48,16 @@ class LogQuad:
             low, high = np.where(short, k, low), np.where(short, high, k)
         return (low + high) / 2
 
+    def match_e0(self, e0: Array, q5: Array | None = None) -> tuple[Array, Array]:
+        """5q0 and k that give `e0`, or come nearest: k for a given 5q0, and else 5q0 at k = 0."""
+        low, high = np.full(e0.shape, -1.0), np.full(e0.shape, 1.0)
+        for _ in range(35):
+            middle = (low + high) / 2
+            found = (np.exp(-4 + 3.6 * middle), 0 * middle) if q5 is None else (q5, K_BOUND * middle)
+            too_long = abridged_life_table(self.rates(*found), self.sex).ex[..., 0] > e0
+            low, high = np.where(too_long, middle, low), np.where(too_long, high, middle)
+        return found
+
 
 def fit_logquad(mx: Array, sex: str) -> LogQuad:
     """Fit the model to positive abridged rates (table, group).

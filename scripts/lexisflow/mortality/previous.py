@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import AGES, SEXES, Array, abridged_starts, sum_groups
-from lexisflow.core.graduation import graduate_counts, spread_open_group
+from lexisflow.core.graduation import complete_rates, graduate_counts, spread_open_group
 from lexisflow.core.life_table import life_table
 from lexisflow.core.series import interpolate_smoothly, interpolation_matrix
-from lexisflow.mortality.baseline import complete_rates
-from lexisflow.mortality.crises import Crises, remove_crises
+from lexisflow.mortality.crises import CrisisTables, remove_crises
 
 QUIET_RATE = 2e-4  # crisis deaths per person-year below which a period can stand for normal times
 LOWEST_RATE = 1e-6
@@ -50,9 +49,7 @@ def single_age_population(rows: pd.DataFrame) -> tuple[Array, Array]:
     return dates, counts
 
 
-def prepare_previous(
-    mortality: pd.DataFrame, population: pd.DataFrame, crises: pd.DataFrame, patterns: pd.DataFrame, years: Array
-) -> Previous:
+def prepare_previous(mortality: pd.DataFrame, population: pd.DataFrame, crises: CrisisTables, years: Array) -> Previous:
     """Take the crises out of each period, interpolate log rates between the periods' middles, and graduate them."""
     first, length, starts, period_mx = period_rates(mortality)
     span = np.arange(min(years[0], first[0]), max(years[-1] + 1, (first + length).max()))
@@ -61,7 +58,7 @@ def prepare_previous(
     people = np.tensordot(interpolation_matrix(dates, span + 0.5), counts, 1)
     stationary = life_table(complete_rates(period_mx, starts)[0], SEXES).nLx
     people = spread_open_group(people, np.tensordot(interpolation_matrix(middles, span + 0.5), stationary, 1))
-    crisis_mx = Crises.from_tables(crises, patterns, span).rates(people)
+    crisis_mx = crises.in_years(span).rates(people)
 
     within = ((span >= first[:, None]) & (span < (first + length)[:, None])).astype(float)
     tolls, exposure = (np.tensordot(within, sum_groups(x, starts), 1) for x in (crisis_mx * people, people + 1e-9))

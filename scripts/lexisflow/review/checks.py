@@ -56,8 +56,8 @@ def crossovers(years: Array, table: LifeTable) -> Iterator[Flag]:
 
 
 def falling_old_age(years: Array, table: LifeTable) -> Iterator[Flag]:
-    """From age 65, how far a rate lies below the highest at a younger age."""
-    mx = table.mx[..., 65:111]
+    """From age 65, how far the rate of five ages lies below the highest at younger ones."""
+    mx = table.mx[..., 65:110].reshape(*table.mx.shape[:-1], -1, 5).mean(axis=-1)
     fall = (1 - mx / np.maximum(np.maximum.accumulate(mx, axis=-1), 1e-12)).max(axis=-1)
     text = "{sex} death rates fall with age above 65, by up to {size:.0%} in {year}."
     yield from _flag("old_age", "lexis", years, np.sqrt(fall / 0.02), fall, text)

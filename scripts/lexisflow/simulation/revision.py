@@ -95,7 +95,8 @@ def observe(truth: Truth, situation: str, rng: Generator) -> dict[str, pd.DataFr
 def _true_indicators(truth: Truth) -> pd.DataFrame:
     free = life_table(truth.baseline, SEXES)
     values = {name: free.q(*ages) for name, ages in INDICATORS.items()}
-    values |= {"e0": life_table(truth.mx, SEXES).ex[..., 0], "population": truth.result.population[:-1].sum(axis=-1)}
+    table = life_table(truth.mx, SEXES)
+    values |= {"e0": table.ex[..., 0], "5q0": table.q(0, 5), "population": truth.result.population[:-1].sum(axis=-1)}
     return pd.concat(
         pd.DataFrame({"sex": sex, "year": truth.years, "indicator": name, "value": value[:, s]})
         for name, value in values.items()

@@ -109,4 +109,6 @@ def child_estimates(truth: Truth, sd: float, rng: Generator) -> pd.DataFrame:
             parts.append(
                 pd.DataFrame({"year": truth.years, "sex": sex, "age_span": span, "q": values})[truth.years >= first]
             )
-    return pd.concat(parts).assign(source="simulated estimates")
+    rows = pd.concat(parts)
+    reach = np.exp(1.645 * sd)  # 90% bounds
+    return rows.assign(lower=rows.q / reach, upper=(rows.q * reach).clip(upper=1), source="simulated estimates")

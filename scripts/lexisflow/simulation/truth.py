@@ -11,7 +11,7 @@ from lexisflow.core.ccmpp import Projection
 from lexisflow.core.components import Components
 from lexisflow.fertility.schedules import age_specific_rates
 from lexisflow.migration.patterns import distribute
-from lexisflow.mortality.crises import Crises, add_crises
+from lexisflow.mortality.crises import CrisisTables, add_crises
 from lexisflow.mortality.previous import prepare_previous
 
 # Published rates are smooth, but real ones move by about this much from year to year.
@@ -34,9 +34,8 @@ def build_truth(
     tables: Mapping[str, pd.DataFrame], patterns: pd.DataFrame, years: Array, rng: np.random.Generator
 ) -> Truth:
     """From one country's `previous/*` and `crises`. No part of the adult mortality model is involved."""
-    smooth = prepare_previous(
-        tables["previous/mortality"], tables["previous/population"], tables["crises"], patterns, years
-    )
+    crises = CrisisTables(tables["crises"], patterns)
+    smooth = prepare_previous(tables["previous/mortality"], tables["previous/population"], crises, years)
     shocks = ANNUAL_SD * (
         0.8 * rng.normal(size=(len(years), 1, 1)) + 0.6 * rng.normal(size=(len(years), len(SEXES), 1))
     )
@@ -49,6 +48,5 @@ def build_truth(
     asfr = age_specific_rates(indicator("tfr"), tables["previous/fertility_pattern"], years)
     migration = distribute(indicator("net_migration"), "family", _NO_FAMILIES, smooth.population)
     components = Components(smooth.population[0], asfr, indicator("srb"), migration)
-    crises = Crises.from_tables(tables["crises"], patterns, years)
-    mx, _ = add_crises(baseline, crises, lambda rates: components.project(rates).exposure)
+    mx, _ = add_crises(baseline, crises.in_years(years), lambda rates: components.project(rates).exposure)
     return Truth(years, baseline, mx, components, components.project(mx))

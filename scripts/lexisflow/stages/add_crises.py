@@ -3,20 +3,21 @@
 import numpy as np
 
 from lexisflow.core.series import year_ranges
-from lexisflow.mortality.crises import Crises, add_crises
+from lexisflow.mortality.crises import add_crises
 from lexisflow.stages.assemble_components import read_components
+from lexisflow.stages.crisis_tables import added_crises
 from lexisflow.stages.job import Job
 
 
 def run(job: Job) -> None:
-    (baseline,) = job.cubes("baseline", "mx")
+    baseline, registered = job.cubes("baseline", "mx", "registered_excess")
     mx = baseline
     if "crises" in job.inputs:
-        crises, components = (
-            Crises.from_tables(job.read("crises"), job.read("patterns"), job.years),
-            read_components(job),
-        )
-        mx, deaths = add_crises(baseline, crises, lambda rates: components.project(rates).exposure)
+        crises, components = added_crises(job), read_components(job)
+        if crises.own:
+            years = year_ranges(job.years[[own.year for own in crises.own]])
+            job.note("choice", f"Crisis deaths of {years} follow the country's own pattern in crises_by_age")
+        mx, deaths = add_crises(baseline + registered, crises, lambda rates: components.project(rates).exposure)
         stated = crises.deaths.sum(axis=1)
         if (missed := np.abs(deaths - stated) > 0.5 + 1e-3 * np.abs(stated)).any():
             job.note(

@@ -1,40 +1,50 @@
 """Aggregates of every group, and the summary table of countries and groups."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from lexisflow.core.ages import AGES, SEXES
-from lexisflow.core.aggregation import ALL_SEXES, Estimates, combine, indicators
+from lexisflow.core.ages import AGES, SEXES, Array
+from lexisflow.core.aggregation import Estimates, from_sums, indicators_with_bounds
+from lexisflow.core.intervals import BOUNDS, drawn_deaths, pooled_factors, rate_bounds
 from lexisflow.stages.job import Job, long_table
-from lexisflow.tables.estimates import read_countries
+from lexisflow.tables.draws import BAND_COLUMNS, read_draws
+from lexisflow.tables.estimates import read_country
+from lexisflow.tables.store import read_arrow
+from lexisflow.tables.summaries import LABELS, indicator_rows
+
+AT_ONCE = 30  # countries in memory
 
 
-def _summary(places: dict[str, Estimates], first_year: int) -> pd.DataFrame:
-    series = [
-        (location, sex, name, column)
-        for location, estimates in places.items()
-        for name, values in indicators(estimates, estimates.life_tables()).items()
-        for sex, column in (zip(ALL_SEXES, values.T, strict=True) if values.ndim == 2 else [("both", values)])
-    ]
-    *labels, columns = zip(*series, strict=True)
-    lengths = [len(column) for column in columns]
-    location, sex, name = (pd.Index(label).repeat(lengths) for label in labels)
-    years = first_year + np.concatenate([np.arange(length) for length in lengths])
-    return pd.DataFrame(
-        {
-            "location": location,
-            "year": years,
-            "sex": sex,
-            "indicator": name,
-            "variant": "medium",
-            "value": np.concatenate(columns),
-        }
-    )
+def _parts(job: Job, i: int) -> dict[str, Array]:
+    """What one country adds to its groups."""
+    estimates = read_country(job.inputs, i)
+    factors = np.exp(read_draws(job.inputs["draws"][2 * i : 2 * i + 2], BAND_COLUMNS, job.config.uncertainty.draws))
+    return vars(estimates) | {"drawn": drawn_deaths(estimates.deaths, factors)}
 
 
-def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]:
+def _sums(job: Job, membership: Array, pool: ThreadPoolExecutor) -> dict[str, Array]:
+    """Each part summed over the members of each group, with `membership` shaped (group, country)."""
+    sums: dict[str, Array] = {}
+    members = np.flatnonzero(membership.any(axis=0))
+
+    def add(name: str, chunk: Array, parts: list[dict[str, Array]]) -> None:
+        stacked = np.stack([part[name] for part in parts])
+        total = np.tensordot(membership[:, chunk].astype(stacked.dtype), stacked, 1)
+        sums[name] = np.add(total, sums.get(name, 0), out=total)
+
+    for start in range(0, len(members), AT_ONCE):
+        chunk = members[start : start + AT_ONCE]
+        parts = list(pool.map(lambda i: _parts(job, i), chunk))
+        for adding in [pool.submit(add, name, chunk, parts) for name in reversed(parts[0])]:
+            adding.result()
+    return sums
+
+
+def _by_age(group: str, estimates: Estimates, limits: dict[str, Array], first_year: int) -> list[pa.Table]:
     cubes = vars(estimates) | {"asfr": np.stack([estimates.asfr, 0 * estimates.asfr], axis=1)}
+    cubes |= {f"mx_{name}": values.astype(np.float32) for name, values in limits.items()}
     years = first_year + np.arange(len(estimates.population))
     return [
         long_table({"location": group, "sex": sex}, years, AGES, {name: cube[:, s] for name, cube in cubes.items()})
@@ -43,14 +53,32 @@ def _by_age(group: str, estimates: Estimates, first_year: int) -> list[pa.Table]
 
 
 def run(job: Job) -> None:
-    places, first = dict(zip(job.params["countries"], read_countries(job.inputs), strict=True)), job.config.years.first
+    countries, first = job.params["countries"], job.config.years.first
     members = {group: list(rows.country) for group, rows in job.read("groups").groupby("group")}
     # The sum of some members under the name of the whole group would be a wrong number.
-    if partial := [group for group, codes in members.items() if not set(codes) <= set(places)]:
+    if partial := [group for group, codes in members.items() if not set(codes) <= set(countries)]:
         job.note("choice", f"Groups with members that are not in this run are left out: {'; '.join(partial)}")
-    groups = {name: combine([places[code] for code in codes]) for name, codes in members.items() if name not in partial}
-    job.write("indicators", _summary(places | groups, first))
-    no_rows = _by_age("", next(iter(places.values())), first)[0].slice(0, 0)
-    job.write(
-        "aggregates", pa.concat_tables([no_rows, *(t for name in groups for t in _by_age(name, groups[name], first))])
-    )
+    groups = [name for name in members if name not in partial]
+    membership = np.reshape([np.isin(countries, members[name]) for name in groups], (len(groups), len(countries)))
+
+    def summarise(g: int) -> tuple[pa.Table, list[pa.Table]]:
+        estimates = from_sums({name: total[g] for name, total in sums.items()}, len(members[groups[g]]))
+        drawn, uncertain = sums["drawn"][g], not set(members[groups[g]]).isdisjoint(job.params["estimated"])
+        limits = rate_bounds(
+            estimates.mx if uncertain else estimates.mx * np.nan, pooled_factors(estimates.deaths, drawn)
+        )
+        variants = indicators_with_bounds(estimates, drawn if uncertain else None)
+        return indicator_rows(groups[g], first, variants), _by_age(groups[g], estimates, limits, first)
+
+    with ThreadPoolExecutor(job.params["threads"]) as pool:
+        sums = _sums(job, membership, pool)
+        found = list(pool.map(summarise, range(len(groups))))
+        labels = ["country", *LABELS[1:]]
+        own = pool.map(lambda path: read_arrow(path, coded=labels), job.inputs["indicators"])
+        rows = [table.rename_columns({"country": "location"}) for table in own] + [rows for rows, _ in found]
+        any_country = read_country(job.inputs, 0)
+        no_rows = _by_age("", any_country, dict.fromkeys(BOUNDS, any_country.mx), first)[0].slice(0, 0)
+        by_age = pa.concat_tables([no_rows, *(table for _, tables in found for table in tables)])
+        writing = pool.submit(job.write, "aggregates", by_age)
+        job.write("indicators", pa.concat_tables(rows).unify_dictionaries())
+        writing.result()

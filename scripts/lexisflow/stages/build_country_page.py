@@ -8,7 +8,7 @@ from lexisflow.core.age_groups import OPEN_END
 from lexisflow.core.ages import AGES, SEXES, sum_groups
 from lexisflow.core.aggregation import indicators
 from lexisflow.core.life_table import life_table
-from lexisflow.report.method import Method, describe
+from lexisflow.report.method import Method, describe, route_spells
 from lexisflow.report.site import columns_of, compact, write_data, write_page
 from lexisflow.stages.country_results import CountryResults, read_results
 from lexisflow.stages.job import Job
@@ -39,6 +39,16 @@ def _censuses(results: CountryResults) -> list[dict[str, Any]]:
     ]
 
 
+def _bounds(job: Job) -> dict[str, dict[str, Any]]:
+    """By indicator and variant: lists by sex, then year."""
+    rows = job.read("indicators")
+    rows = rows[(rows.variant != "medium") & rows.indicator.isin(["e0", "tfr", "population"])]
+    found: dict[str, dict[str, Any]] = {}
+    for (name, variant), values in rows.groupby(["indicator", "variant"]):
+        found.setdefault(name, {})[variant] = compact(values.value.to_numpy().reshape(values.sex.nunique(), -1))
+    return found
+
+
 def run(job: Job) -> None:
     results, place = read_results(job), job.read("locations").iloc[0]
     estimates, table = results.estimates, results.estimates.life_tables()
@@ -57,11 +67,15 @@ def run(job: Job) -> None:
         **{name: compact(figures[name][:, 2]) for name in ("population_july", "births", "deaths", "net_migration")},
         **{name: compact(figures[name]) for name in ("tfr", "srb")},
         "censuses": _censuses(results),
+        "bounds": _bounds(job),
     }
-    method = Method()
+    method, routes = Method(), job.read("mortality_routes")
     if "observations" in job.inputs:
         observations, adult = job.read("observations", OBSERVATIONS), job.read("adult_mortality")
-        method, shown = describe(observations, adult), observations.date.between(job.years[0], job.years[-1] + 1)
+        method, shown = (
+            describe(observations, adult, routes),
+            observations.date.between(job.years[0], job.years[-1] + 1),
+        )
         data |= {
             "observations": columns_of(observations[shown]),
             "observations_outside": int((~shown).sum()),
@@ -79,6 +93,8 @@ def run(job: Job) -> None:
         years=job.years,
         figures=figures,
         method=method,
+        spells=route_spells(routes),
+        route_reason=routes.reason.iloc[0],
         estimated="observations" in job.inputs,
         flags=list(job.read("checks").itertuples()),
         notes=[note for note in results.notes if note.kind == "choice"],

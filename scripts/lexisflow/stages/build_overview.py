@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from lexisflow.report.method import ADULT_COLUMNS, OBSERVATION_COLUMNS, Method, describe
+from lexisflow.report.method import ADULT_COLUMNS, OBSERVATION_COLUMNS, ROUTE_COLUMNS, Method, describe
 from lexisflow.report.site import compact, copy_assets, write_data, write_page
 from lexisflow.review.checks import HIGHEST_SEVERITY
 from lexisflow.stages.job import Job
@@ -32,7 +32,8 @@ def _methods(job: Job) -> dict[str, Method]:
     observations = job.read("observations", OBSERVATION_COLUMNS)
     at = observations.groupby("country").indices
     adult = job.read("adult", ADULT_COLUMNS).groupby("country")
-    return {code: describe(observations.iloc[at.get(code, [])], rows) for code, rows in adult}
+    routes = job.read("routes", ROUTE_COLUMNS).groupby("country")
+    return {code: describe(observations.iloc[at.get(code, [])], rows, routes.get_group(code)) for code, rows in adult}
 
 
 def _trends(values: pd.DataFrame, places: pd.DataFrame) -> dict[str, Any]:

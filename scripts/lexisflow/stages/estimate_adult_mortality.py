@@ -1,5 +1,7 @@
 """A country's 45q15, 35q15 and 15q60 from its observations and the stored world effects."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -10,19 +12,26 @@ from lexisflow.core.series import year_ranges
 from lexisflow.inference.series import standard_normals, summarise
 from lexisflow.mortality.adult import fit_country
 from lexisflow.mortality.anchor import Anchor
-from lexisflow.mortality.indicators import INDICATORS, safe_logit
+from lexisflow.mortality.indicators import INDICATORS, hazard_of, safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
 from lexisflow.stages.job import Job
 from lexisflow.tables.store import read_arrays
 
 # A year rests on data if an observation lies within this many years of it.
 NEAR = 3
+# Between the errors of the sexes, and of 45q15 and 15q60. Each is fitted alone, but all rest on the same sources.
+SHARED_ERROR = 0.7
 
 
-def _estimate(job: Job, s: int, previous: dict[str, Array], anchored: bool) -> list[pd.DataFrame]:
+def _estimate(
+    job: Job, s: int, previous: dict[str, Array], anchored: bool
+) -> tuple[list[pd.DataFrame], dict[str, Array]]:
+    """One sex's summaries, and the log errors (year, draw) in its hazards that are carried on to the life tables."""
     sex, settings, error = SEXES[s], job.config.mortality, job.config.previous
     arrays, rng = read_arrays(job.inputs["effects"][s]), job.random(SEXES[s])
     paired, parts, ceiling = standard_normals(rng, len(job.years), settings.draws), [], np.zeros(0)
+    carried, size = {}, (len(job.years), job.config.uncertainty.draws)
+    shared = standard_normals(job.random("shared"), *size)
     for indicator, (country,) in model_inputs(job, sex).items():
         world = stored_effects(arrays, sex, indicator)
         anchor = Anchor(
@@ -48,15 +57,18 @@ def _estimate(job: Job, s: int, previous: dict[str, Array], anchored: bool) -> l
                     f"Over a tenth of the {sex} draws of 35q15 were cut to 45q15 in {year_ranges(job.years[crossed])}",
                 )
             draws = np.minimum(draws, ceiling)
-        columns = {name: expit(value) for name, value in summarise(draws).items()} | {
+        columns: dict[str, Any] = {name: expit(value) for name, value in summarise(draws).items()} | {
             "previous": previous[indicator][:, s],
             "basis": np.where(fit.years_from_data <= NEAR, "data", "previous_revision" if anchored else "model"),
             "anchor_weight": fit.anchor_weight,
             "hiv_model": country.hiv is not None,
             **{f"logit_{name}": value for name, value in fit.components.items()},
         }
+        own = standard_normals(job.random(sex, indicator), *size)
+        few = expit(fit.posterior.draw(SHARED_ERROR**0.5 * shared + (1 - SHARED_ERROR) ** 0.5 * own).astype(float))
+        carried[indicator] = np.log(hazard_of(few) / hazard_of(columns["median"])[:, None])
         parts.append(pd.DataFrame({"sex": sex, "indicator": indicator, "year": job.years, **columns}))
-    return parts
+    return parts, carried
 
 
 def run(job: Job) -> None:
@@ -64,5 +76,6 @@ def run(job: Job) -> None:
     previous = {indicator: table.q(*ages) for indicator, ages in INDICATORS.items()}
     own_choice = [value.lower() == "true" for value in job.setting("anchor_to_previous")]
     anchored = own_choice[0] if own_choice else job.config.mortality.anchor_to_previous
-    parts = [part for s in range(len(SEXES)) for part in _estimate(job, s, previous, anchored)]
-    job.write_by_sex("adult", pd.concat(parts))
+    parts, errors = zip(*(_estimate(job, s, previous, anchored) for s in range(len(SEXES))), strict=True)
+    job.write_by_sex("adult", pd.concat([*parts[0], *parts[1]]))
+    job.write_draws("draws", {name: np.stack([of_sex[name] for of_sex in errors], 1) for name in ("45q15", "15q60")})

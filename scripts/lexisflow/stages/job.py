@@ -1,6 +1,7 @@
 """What a stage is given: its files by name, its slice of the configuration, and a place for notes."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from lexisflow.core.ages import AGES, SEXES, Array
 from lexisflow.core.series import random_stream
+from lexisflow.tables.draws import draws_table
 from lexisflow.tables.estimates import read_cubes
 from lexisflow.tables.store import Note, checksum, read_table, write_table
 from lexisflow.workflow.config import partial_config
@@ -28,7 +30,9 @@ def long_table(labels: Mapping[str, str], years: Array, ages: Array, columns: Ma
     data = {name: pa.repeat(pa.scalar(label, pa.large_string()), size) for name, label in labels.items()}
     data |= {"year": pa.array(np.repeat(years, len(ages))), "age": pa.array(np.tile(ages, len(years)))}
     for name, values in columns.items():
-        data[name] = pa.chunked_array([pa.array(values.ravel()), pa.nulls(size - values.size, pa.float64())])
+        data[name] = pa.chunked_array(
+            [pa.array(values.ravel()), pa.nulls(size - values.size, pa.from_numpy_dtype(values.dtype))]
+        )
     return pa.table(data)
 
 
@@ -63,13 +67,24 @@ class Job:
 
     def setting(self, name: str) -> list[str]:
         """This country's values of a setting in the `settings` table."""
-        settings = self.read("settings")
-        return list(settings.value[settings.setting == name])
+        return [value for setting, value in self._settings if setting == name]
+
+    @cached_property
+    def _settings(self) -> list[tuple[str, str]]:
+        return list(self.read("settings", ["setting", "value"]).itertuples(index=False))
+
+    def choice(self, name: str) -> str:
+        """This country's one value of a setting, in lower case, or nothing."""
+        return next(iter(self.setting(name)), "").lower()
+
+    def write_both(self, name: str, frame: pd.DataFrame) -> None:
+        """Write rows that concern both sexes together."""
+        self.write(name, frame.assign(country=self.country, sex="both")[["country", "sex", *frame.columns]])
 
     def write(self, name: str, data: pd.DataFrame | pa.Table) -> None:
         write_table(self.outputs[name][0], data, self.notes)
 
-    def write_world(self, name: str, frame: pd.DataFrame, pooled: Sequence[str]) -> None:
+    def write_world(self, name: str, frame: pd.DataFrame | pa.Table, pooled: Sequence[str]) -> None:
         """Write a world rule's file, with the checksums of the countries' files among the inputs named `pooled`."""
         path = self.outputs[name][0]
         results = path.parents[1]
@@ -90,3 +105,10 @@ class Job:
         for s, path in enumerate(self.outputs[name]):
             of_sex = {column: values[:, s] for column, values in columns.items()}
             write_table(path, long_table({"country": self.country, "sex": SEXES[s]}, years, ages, of_sex), self.notes)
+
+    def write_draws(self, name: str, log_ratios: Mapping[str, Array]) -> None:
+        """Write arrays (year, sex, draw) that start in the first year, one file per sex."""
+        for s, path in enumerate(self.outputs[name]):
+            of_sex = {column: values[:, s] for column, values in log_ratios.items()}
+            labels = {"country": self.country, "sex": SEXES[s]}
+            write_table(path, draws_table(labels, self.config.years.first, of_sex), self.notes)

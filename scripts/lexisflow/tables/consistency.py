@@ -64,9 +64,12 @@ def check_values(tables: Tables, crisis_types: Collection[str], problems: Proble
 
     types = {*crisis_types, *tables["standards/crisis_patterns"].type}
     advice = "has no age pattern, here or in standards/crisis_patterns"
-    problems.rows(crises, ~crises.type.isin(types), "type", lambda r: f"{r.type!r} {advice}{suggestion(r.type, types)}")
-    negative = (crises.deaths < 0) & (crises.type != "covid19")
-    problems.rows(crises, negative, "deaths", "only the excess of covid19 can be negative")
+    for table in (crises, tables["crises_by_age"]):
+        problems.rows(
+            table, ~table.type.isin(types), "type", lambda r: f"{r.type!r} {advice}{suggestion(r.type, types)}"
+        )
+        negative = (table.deaths < 0) & (table.type != "covid19")
+        problems.rows(table, negative, "deaths", "only the excess of covid19 can be negative")
 
     for name, (low, high) in _INDICATOR_LIMITS.items():
         outside = (indicators.indicator == name) & ~indicators.value.between(low, high)

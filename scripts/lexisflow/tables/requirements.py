@@ -101,6 +101,25 @@ def _check_partition(table: pd.DataFrame, owner: str, times: list[str], closed: 
         problems.rows(table, uneven, "age_start", f"this age group must be given for every date and sex of its {owner}")
 
 
+def _check_families(table: pd.DataFrame, problems: Problems) -> None:
+    """The sexes' tables have different life expectancies, so they are paired by rank."""
+    rank = table.groupby(["family", "sex"]).e0.rank(method="dense")
+    _check_partition(table.assign(level=rank), "family", ["level"], False, problems)
+    alone = rank.groupby(table.family).transform("max") == 1
+    problems.rows(table, alone, "e0", "a family needs tables at two or more levels of e0")
+    taken = table.family.str.lower().isin(["logquad", "hiv"])
+    problems.rows(table, taken, "family", "logquad and hiv are the names of other models")
+
+
+def _check_overlaps(table: pd.DataFrame, problems: Problems) -> None:
+    """A total beside its parts would be counted twice."""
+    for sex in SEXES:
+        rows = table[table.sex.isin([sex, "both"])].sort_values("age_start", kind="stable")
+        end = rows.age_start + rows.age_span.mask(rows.age_span < 0, 999)
+        overlap = rows.age_start < end.groupby([rows.country, rows.year, rows.type]).shift()
+        problems.rows(rows, overlap, "age_start", f"the group overlaps another of the same crisis, for {sex}s")
+
+
 def check_schedules(tables: Tables, problems: Problems) -> None:
     """The previous revision and the standards are used as whole schedules, so they cannot be ragged."""
     mortality, population = _by_sex(tables["previous/mortality"]), _by_sex(tables["previous/population"])
@@ -110,7 +129,10 @@ def check_schedules(tables: Tables, problems: Problems) -> None:
     _check_partition(tables["previous/fertility_pattern"], "country", ["year_start"], True, problems)
     _check_partition(tables["standards/crisis_patterns"], "type", [], False, problems)
     _check_partition(logquad, "standard", [], False, problems)
-    for table in (mortality, population, logquad):
+    families = _by_sex(tables["standards/model_life_tables"])
+    _check_families(families, problems)
+    _check_overlaps(tables["crises_by_age"], problems)
+    for table in (mortality, population, logquad, families):
         low = (table.age_span == -1) & (table.age_start < LOWEST_OPEN_AGE + 5)
         problems.rows(table, low, "age_start", f"the open group must start at {LOWEST_OPEN_AGE + 5} or above")
     single = mortality.groupby("country").age_span.transform("max") == 1

@@ -141,11 +141,9 @@ SCHEMAS = {
 # Read and validated, so that a revision's folder is known to be sound, but used by no method of this version.
 UNUSED_TABLES = (
     "orphanhood",
-    "crises_by_age",
     "census_errors",
     "fertility_observations",
     "covariates",
-    "standards/model_life_tables",
     "standards/mortality_decline",
 )
 
@@ -158,6 +156,14 @@ COUNTRY_SETTINGS = {
         *("logquad", "hiv", "cd_west", "cd_north", "cd_south", "cd_east"),
         *("un_general", "un_latin_american", "un_chilean", "un_south_asian", "un_far_eastern"),
     ),
+    "model_match": ("e0", "5q0", "5q0+45q15", "1q0+5q0+45q15"),
+    "mortality_route": ("empirical", "model"),
+    "smoothing": ("none", "moving_average_3", "moving_average_5", "moving_average_7", "age_period", "topals"),
+    "old_age_method": (
+        *("gompertz", "makeham", "coale_guo", "kannisto", "coherent_kannisto"),
+        *("later_tables", "logquad", "15q60", "none"),
+    ),
+    "old_age_from": ("70", "75", "80", "85", "90", "95", "100"),
     "mortality_projection": ("lee_carter", "pattern_of_decline", "model_life_table"),
     "fertility_pattern_projection": (),
 }

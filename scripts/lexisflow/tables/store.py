@@ -64,22 +64,32 @@ def write_table(
     if world is not None:
         metadata[_WORLD] = json.dumps(world)
     repetitive = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
-    with atomic(path) as partial:
-        pq.write_table(table.replace_schema_metadata(metadata), partial, use_dictionary=repetitive)
+    # Coded labels are quick to write. Without Arrow's own schema in the file, they read back as plain text.
+    plain = not any(pa.types.is_dictionary(column.type) for column in table.schema)
+    table = table.replace_schema_metadata(metadata)
+    options = {"use_dictionary": repetitive, "store_schema": plain, "write_statistics": repetitive}
+    with atomic(path) as partial, pq.ParquetWriter(partial, table.schema, **options) as writer:
+        writer.write_table(table)
+        if not plain:
+            writer.add_key_value_metadata(metadata)
 
 
-def _open(path: Path) -> pq.ParquetFile:
-    file = pq.ParquetFile(path)
+def _open(path: Path, coded: Sequence[str] | None = None) -> pq.ParquetFile:
+    file = pq.ParquetFile(path, read_dictionary=coded)
     version = int((file.metadata.metadata or {}).get(_VERSION, FORMAT_VERSION))
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; this Lexisflow reads up to {FORMAT_VERSION}")
     return file
 
 
+def read_arrow(path: Path, columns: Sequence[str] | None = None, coded: Sequence[str] | None = None) -> pa.Table:
+    """One result file. The text columns named in `coded` come as numbers with a dictionary."""
+    return _open(path, coded).read(columns, use_threads=False)
+
+
 def read_table(paths: Iterable[Path], columns: Sequence[str] | None = None) -> pd.DataFrame:
     """The rows of result files, one after another."""
-    tables = [_open(path).read(columns, use_threads=False) for path in paths]
-    return pa.concat_tables(tables).to_pandas(use_threads=False)
+    return pa.concat_tables([read_arrow(path, columns) for path in paths]).to_pandas(use_threads=False)
 
 
 def read_notes(path: Path) -> list[Note]:

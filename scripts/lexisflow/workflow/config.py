@@ -92,6 +92,20 @@ class Mortality(Section):
     merge_regions: dict[str, str]
 
 
+class LifeTables(Section):
+    least_years: Annotated[int, Field(ge=1)]
+    least_deaths: Positive
+    many_deaths: Positive
+    few_deaths: Positive
+    correct_old_ages: bool
+    match_15q60: bool
+
+
+class Uncertainty(Section):
+    draws: Annotated[int, Field(ge=40, le=10_000, multiple_of=4)]
+    keep_draws: bool
+
+
 class Checks(Section):
     e0_jump: Positive
     e0_departure: Positive
@@ -121,6 +135,8 @@ class Config(Section):
     inclusion: Inclusion
     previous: Previous
     mortality: Mortality
+    life_tables: LifeTables
+    uncertainty: Uncertainty
     checks: Checks
 
     @field_validator("countries", mode="before")

@@ -21,6 +21,10 @@ function band(name, x, low, high, opacity) {
   return { name, x: [...x, ...x.toReversed()], y: [...high, ...low.toReversed()], mode: "none", fill: "toself", fillcolor: `rgba(0,114,178,${opacity})`, hoverinfo: "skip" };
 }
 
+// The 95% and 80% bands of one row of an indicator's bounds, if it has any.
+const bands = (bounds, row, x) => (bounds ? [[95, 0.14], [80, 0.22]].map(([level, opacity]) => band(`${level}% interval`, x, bounds[`lower${level}`].at(row), bounds[`upper${level}`].at(row), opacity)) : []);
+const boundsAt = (bounds, row, t) => Object.fromEntries(Object.entries(bounds || {}).map(([name, values]) => [name, values.at(row)[t]]));
+
 function describe(row) {
   const own = `${row.age_span}q${row.age_start}`;
   return [
@@ -159,12 +163,13 @@ function e0Chart(data, state) {
   const x = data.years;
   return {
     traces: [
+      ...bands(data.bounds.e0, s, x),
       line(s ? "women" : "men", x, data.e0[1 - s], "#aaaaaa"),
       line("previous revision", x, data.e0_previous[s], COLOURS.black, "dash"),
       line("without crises", x, data.e0_crisis_free[s], COLOURS.orange, "dot"),
       line(`${s ? "men" : "women"}, with crises`, x, data.e0[s], COLOURS.blue, "solid", { legendrank: 1 }),
     ],
     layout: { yaxis: { title: { text: "Years" }, hoverformat: ".1f" } },
-    rows: () => ["female", "male"].flatMap((sex, i) => x.map((year, t) => ({ sex, year, e0: data.e0[i][t], e0_crisis_free: data.e0_crisis_free[i][t], e0_previous: data.e0_previous[i][t] }))),
+    rows: () => ["female", "male"].flatMap((sex, i) => x.map((year, t) => ({ sex, year, e0: data.e0[i][t], ...boundsAt(data.bounds.e0, i, t), e0_crisis_free: data.e0_crisis_free[i][t], e0_previous: data.e0_previous[i][t] }))),
   };
 }
