@@ -6,6 +6,8 @@ min_version("9.27")
 
 
 include: "rules/common.smk"
+include: "rules/start.smk"
+include: "rules/first_population.smk"
 include: "rules/observations.smk"
 include: "rules/mortality.smk"
 include: "rules/population.smk"

@@ -60,6 +60,16 @@ life_tables:
   correct_old_ages: true # replace registered rates above 75 that are implausible
   match_15q60: true # hold model life tables to the estimated 15q60, as well as to 1q0, 5q0 and 45q15
 
+censuses:
+  max_departure: 0.15 # share of the previous revision's total by which an adjusted census may differ from it
+
+reconstruction:
+  method: auto # of migration: `totals`, `residual` by age, `auto` (residuals at good censuses) or GBD's `bayesian`
+  anchor_to_previous: null # use the previous revision as a prior for fertility and migration; null is as for mortality
+  adjust_fertility: true # let the cohorts in the censuses correct total fertility, within its uncertainty
+  iterate: true # take missing denominators of death rates from a first reconstruction, not from the previous revision
+  balance_world: null # bring the countries' net migration to zero; null does so in a run of 190 countries or more
+
 uncertainty:
   draws: 400 # carried through to the intervals of countries and groups
   keep_draws: false # also write every draw's death rates by age, 60 MB a country

@@ -49,6 +49,27 @@ def abridged_rates(results, published):
     return np.log(ours / theirs[theirs > 0]).dropna()
 
 
+def age_groups(results, published):
+    """Relative differences on 1 July 2020, by country, sex and five-year group to 100+."""
+    theirs = pd.read_parquet(published / "wpp2024_population.parquet", filters=[("date", "==", 2020.5)])
+    ours = pd.read_parquet(results / "population", filters=[("year", "in", [2020, 2021])])
+    ours, theirs = (
+        rows.population.astype(float)
+        .groupby([rows.country, rows.sex, rows[age].clip(upper=100) // 5])
+        .sum()
+        .rename_axis([None] * 3)
+        for rows, age in ((ours, "age"), (theirs, "age_start"))
+    )
+    return (ours / 2 / theirs[theirs > 0] - 1).dropna()
+
+
+def census_totals(results, published):
+    """Relative differences in the adjusted totals, and in the counts that they started from."""
+    ours = pd.read_parquet(results / "censuses").dropna(subset="adjusted")
+    pairs = ours.assign(year=ours.date.astype(int)).merge(pd.read_parquet(published / "wpp2024_census_steps.parquet"))
+    return (pairs.adjusted / pairs.census_adjust_basepop - 1).dropna(), (pairs.counted / pairs.census_raw - 1).dropna()
+
+
 def main(results, published):
     def by_indicator(path):
         rows = pd.read_parquet(path).query("variant == 'medium'")
@@ -74,8 +95,16 @@ def main(results, published):
             f"{ours['deaths', 'RWA', 'both', 1994] / theirs['deaths', 'RWA', 'both', 1994] - 1:+.1%}"
         )
     print(f"  population, 1 January 2020   {population[countries].abs().median():.2%}")
+    print(f"  five-year groups by sex, 2020 {age_groups(results, published).abs().median():.2%}")
+    print(f"  TFR by year                  {(ours['tfr'] - theirs['tfr']).dropna().loc[countries].abs().median():.3f}")
+    adjusted, counted = census_totals(results, published)
+    print(
+        f"  {len(adjusted):,} adjusted census totals {adjusted.abs().median():.2%}  (signed {adjusted.median():+.2%}; "
+        f"as counted {counted.abs().median():.2%})"
+    )
     if "World" in population:
         print(f"  world population             {population['World']:+.2%}")
+        print(f"  world net migration, largest {ours['net_migration', 'World', 'both'].abs().max():.3f} persons")
     table = pd.DataFrame(
         {
             "e0": e0.abs().groupby("location").median(),

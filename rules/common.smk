@@ -29,6 +29,8 @@ RESULTS = Path(SETTINGS["results"])
 EXTRACTS = RESULTS / "extracts"
 INPUTS = Path(SETTINGS["inputs"] or RESULTS / "example_inputs")
 MANIFEST = f"{RESULTS}/manifest.json"
+ANCHORED = SETTINGS["reconstruction"]["anchor_to_previous"]
+ANCHORED = SETTINGS["mortality"]["anchor_to_previous"] if ANCHORED is None else ANCHORED
 SEXES = ["female", "male"]
 TARGETS = ["all", "estimates", "report", "exports", "consolidate"]
 STAGE_FILES = {}  # the sexes of each stage folder's files
@@ -99,6 +101,11 @@ def is_estimated(wildcards):
     return wildcards.country in index()["estimated_mortality"]
 
 
+def has(table):
+    """A function of the wildcards: whether the country has rows in this table."""
+    return lambda wildcards: wildcards.country in index()["having"][table]
+
+
 def fill(paths, wildcards):
     """A path, a function that gives one, or a list of them, with the wildcards filled in."""
     paths = paths if isinstance(paths, list) else [paths]
@@ -119,12 +126,12 @@ def every(paths, which="countries"):
 def world_ticket(name, *extracts):
     """What a world rule's result depends on, apart from the content of the countries' files."""
     return lambda wildcards: digest(
-        [FINGERPRINTS[name], index()["estimated_mortality"], [index()["extracts"][file] for file in extracts]]
+        [FINGERPRINTS[name], index()["members"], [index()["extracts"][file] for file in extracts]]
     )
 
 
-def pooled(output, ticket, **files):
-    """The inputs of a world rule: these files of every country, unless its stored result is to be kept.
+def pooled(output, ticket, which="estimated_mortality", **files):
+    """The inputs of a world rule: these files of a list of countries, unless its stored result is to be kept.
 
     To keep it, the rule is given an input that cannot exist, and Snakemake then takes the stored file for a source.
     ancient() would be simpler, but is unsafe: once one country has changed, Snakemake no longer examines any job below
@@ -137,21 +144,21 @@ def pooled(output, ticket, **files):
         refit = refit or any(name in FINGERPRINTS for name in [*asked.forcerun, *asked.targets])
         if not refit and stored_ticket(Path(output.format_map(wildcards))) == current:
             return {"kept": f"{output}.kept".format_map(wildcards)}
-        return {name: every(paths, "estimated_mortality")(wildcards) for name, paths in files.items()}
+        return {name: every(paths, which)(wildcards) for name, paths in files.items()}
 
     return unpack(inputs)
 
 
-def uses(name, *keys, resources=(), after=()):
+def uses(name, *keys, resources=(), after=(), also=None):
     """A rule's slice of the settings. Also takes the checksum of its code, resources and settings for its stamp.
 
     A world rule is not rerun by its inputs, so it names the rules that it comes `after`, and is refitted when
-    their code or settings change.
+    their code or settings change. `also` is any other value that it is given.
     """
     settings = {key: SETTINGS[key] for key in keys}
     files = [file.read_text(encoding="utf-8") for file in resources]
     STAGE_CODE[name] = code_hash(f"stages.{name}")
-    FINGERPRINTS[name] = digest([STAGE_CODE[name], files, settings, [FINGERPRINTS[earlier] for earlier in after]])
+    FINGERPRINTS[name] = digest([STAGE_CODE[name], files, settings, also, [FINGERPRINTS[earlier] for earlier in after]])
     return settings
 
 

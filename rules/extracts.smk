@@ -2,7 +2,15 @@
 
 PATTERNS = RESOURCES / "crisis_patterns.csv"
 EXAMPLE = uses("simulate_example", "seed", resources=[RESOURCES / "example.yaml", PATTERNS])
-SPLIT = uses("split_sources", "countries", "years", "extracts", resources=[PATTERNS, RESOURCES / "country_names.csv"])
+BALANCE = SETTINGS["reconstruction"]["balance_world"]
+SPLIT = uses(
+    "split_sources",
+    "countries",
+    "years",
+    "extracts",
+    resources=[PATTERNS, RESOURCES / "country_names.csv"],
+    also=BALANCE,
+)
 # Both rules are triggered by the name of an output, which holds whatever record Snakemake has of earlier runs.
 TICKET = "unused"
 if workflow.is_main_process:
@@ -38,6 +46,7 @@ checkpoint split_sources:
     params:
         config=SPLIT,
         folder=str(INPUTS),
+        balance=BALANCE,
         stamps=dict(FINGERPRINTS),
     run:
         execute(rule, input, output, params, wildcards, log)

@@ -41,7 +41,15 @@ rule estimate_adult_mortality:
     log:
         log_of("estimate_adult_mortality", "country"),
     params:
-        config=uses("estimate_adult_mortality", "seed", "years", "previous", "mortality", "uncertainty"),
+        config=uses(
+            "estimate_adult_mortality",
+            "seed",
+            "years",
+            "previous",
+            "mortality",
+            "uncertainty",
+            after=["fit_world_mortality"],
+        ),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -75,6 +83,7 @@ def baseline_inputs(wildcards):
         adult=stage("adult_mortality"),
         child=stage("child_mortality"),
         previous=stage("previous_revision"),
+        denominators=stage("denominators"),
         deaths=stage("registered_deaths"),
         exposures=stage("registered_exposures"),
         errors=stage("crvs_errors"),
@@ -97,6 +106,8 @@ rule build_baseline:
     log:
         log_of("build_baseline", "country"),
     params:
-        config=uses("build_baseline", "years", "crvs", "life_tables"),
+        config=uses(
+            "build_baseline", "years", "crvs", "life_tables", after=["estimate_adult_mortality", "fit_standards"]
+        ),
     run:
         execute(rule, input, output, params, wildcards, log)

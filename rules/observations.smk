@@ -1,49 +1,5 @@
 # From extracts to observations of adult mortality, with their errors and biases.
 
-CRISES = {
-    "crises": extract("crises"),
-    "crises_by_age": extract("crises_by_age"),
-    "patterns": extract("standards/crisis_patterns"),
-}
-
-
-rule choose_series:
-    """Resolve overlapping and unknown ages, and choose among competing series."""
-    input:
-        deaths=extract("deaths"),
-        exposures=extract("exposures"),
-        settings=extract("settings"),
-        stamps=stamps("choose_series"),
-    output:
-        deaths=stage("registered_deaths"),
-        exposures=stage("registered_exposures"),
-    log:
-        log_of("choose_series", "country"),
-    params:
-        config=uses("choose_series", "series"),
-    run:
-        execute(rule, input, output, params, wildcards, log)
-
-
-rule prepare_previous:
-    """Make the previous revision and child mortality annual and crisis-free."""
-    input:
-        **CRISES,
-        mortality=extract("previous/mortality"),
-        population=extract("previous/population"),
-        indicators=extract("previous/indicators"),
-        child=extract("child_mortality"),
-        stamps=stamps("prepare_previous"),
-    output:
-        previous=stage("previous_revision"),
-        child=stage("child_mortality"),
-    log:
-        log_of("prepare_previous", "country"),
-    params:
-        config=uses("prepare_previous", "years", "previous"),
-    run:
-        execute(rule, input, output, params, wildcards, log)
-
 
 rule simulate_crvs_errors:
     """Turn registered deaths into observations with stochastic errors."""
@@ -51,6 +7,7 @@ rule simulate_crvs_errors:
         deaths=stage("registered_deaths"),
         exposures=stage("registered_exposures"),
         previous=stage("previous_revision"),
+        denominators=stage("denominators"),
         life_tables=extract("empirical_life_tables"),
         completeness=extract("completeness"),
         settings=extract("settings"),
@@ -61,9 +18,7 @@ rule simulate_crvs_errors:
     log:
         log_of("simulate_crvs_errors", "country"),
     params:
-        config=uses(
-            "simulate_crvs_errors", "seed", "years", "series", "crvs", after=["choose_series", "prepare_previous"]
-        ),
+        config=uses("simulate_crvs_errors", "seed", "years", "series", "crvs", after=["estimate_denominators"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 

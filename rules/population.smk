@@ -1,47 +1,91 @@
 # From baseline rates to life tables, populations, aggregates and the manifest.
 
 
-rule assemble_components:
-    """Gather the base population, fertility, sex ratio at birth and migration."""
+def crisis_inputs(wildcards):
+    """Supplied rates already hold their crises."""
+    return for_country(wildcards, **CRISES, routes=stage("mortality_routes")) if is_estimated(wildcards) else {}
+
+
+rule reconstruct_population:
+    """Fit the base population, fertility and migration to the censuses, under the estimated mortality."""
     input:
+        unpack(crisis_inputs),
+        problem=stage("reconstruction_priors"),
         baseline=stage("baseline_mortality"),
-        population=extract("previous/population"),
-        indicators=extract("previous/indicators"),
-        fertility_pattern=extract("previous/fertility_pattern"),
-        families=extract("standards/migration_families"),
-        supplied_base=extract("supplied/base_population"),
-        supplied_fertility=extract("supplied/fertility"),
-        supplied_sex_ratio=extract("supplied/sex_ratio"),
-        supplied_migration=extract("supplied/migration"),
-        settings=extract("settings"),
-        stamps=stamps("assemble_components"),
+        denominators=stage("denominators"),
+        stamps=stamps("reconstruct_population"),
     output:
-        base=stage("base_population"),
-        fertility=stage("fertility", ["female"]),
-        sex_ratio=stage("sex_ratio", ["both"]),
-        migration=stage("migration"),
+        reconstruction=stage("reconstruction", ["both"]),
     log:
-        log_of("assemble_components", "country"),
+        log_of("reconstruct_population", "country"),
     params:
-        config=uses("assemble_components", "years"),
+        config=uses("reconstruct_population", "years", after=["build_baseline"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
-def crisis_inputs(wildcards):
-    """Supplied rates already hold their crises."""
-    return for_country(wildcards, **CRISES, routes=stage("mortality_routes")) if is_estimated(wildcards) else {}
+# A standard concerns every country, so a change in one must not leave the world out of balance.
+BALANCE_TICKET = world_ticket(
+    "sum_migration",
+    *(
+        f"standards/{name}.parquet"
+        for name in ["logquad", "model_life_tables", "migration_families", "crisis_patterns"]
+    ),
+)
+
+
+rule sum_migration:
+    """Find the pull that brings the world's net migration to zero."""
+    input:
+        pooled(world("migration"), BALANCE_TICKET, "balanced", reconstructions=stage("reconstruction")),
+        stamps=stamps("sum_migration", "countries"),
+    output:
+        balance=world("migration"),
+    log:
+        log_of("sum_migration"),
+    params:
+        config=uses("sum_migration", "years", after=["reconstruct_population"]),
+        ticket=BALANCE_TICKET,
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def balance_inputs(wildcards):
+    files = {"balance": world("migration"), "denominators": stage("denominators")}
+    return for_country(wildcards, **files) if wildcards.country in index()["balanced"] else {}
+
+
+rule balance_migration:
+    """Give the country its part of the world's balance."""
+    input:
+        unpack(balance_inputs),
+        problem=stage("reconstruction_priors"),
+        reconstruction=stage("reconstruction"),
+        stamps=stamps("balance_migration"),
+    output:
+        base=stage("base_population"),
+        fertility=stage("fertility", ["female"]),
+        migration=stage("migration"),
+        totals=stage("migration_totals", ["both"]),
+    log:
+        log_of("balance_migration", "country"),
+    params:
+        config=uses("balance_migration", "years", also=SETTINGS["reconstruction"]["balance_world"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def component_inputs(wildcards):
+    files = {name: stage(name) for name in ["fertility", "sex_ratio", "migration"]}
+    return for_country(wildcards, **files, base=stage("base_population"))
 
 
 rule add_crises:
     """Add crisis deaths to the baseline."""
     input:
         unpack(crisis_inputs),
+        unpack(component_inputs),
         baseline=stage("baseline_mortality"),
-        base=stage("base_population"),
-        fertility=stage("fertility"),
-        sex_ratio=stage("sex_ratio"),
-        migration=stage("migration"),
         stamps=stamps("add_crises"),
     output:
         mortality=stage("crisis_mortality"),
@@ -49,6 +93,7 @@ rule add_crises:
         log_of("add_crises", "country"),
     params:
         config=uses("add_crises", "years"),
+        supplied=has("supplied/migration"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -71,11 +116,8 @@ rule build_life_tables:
 rule project_population:
     """Run the cohort-component projection."""
     input:
+        unpack(component_inputs),
         life_tables=stage("life_tables"),
-        base=stage("base_population"),
-        fertility=stage("fertility"),
-        sex_ratio=stage("sex_ratio"),
-        migration=stage("migration"),
         stamps=stamps("project_population"),
     output:
         population=stage("population"),
@@ -83,12 +125,17 @@ rule project_population:
         log_of("project_population", "country"),
     params:
         config=uses("project_population", "years"),
+        supplied=has("supplied/migration"),
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
 def evidence(wildcards):
-    files = {"adult_draws": stage("adult_draws"), "child": stage("child_mortality")}
+    files = {
+        "adult_draws": stage("adult_draws"),
+        "child": stage("child_mortality"),
+        "baseline": stage("baseline_mortality"),
+    }
     return for_country(wildcards, **files) if is_estimated(wildcards) else {}
 
 
@@ -97,7 +144,8 @@ rule draw_intervals:
     input:
         unpack(crisis_inputs),
         unpack(evidence),
-        baseline=stage("baseline_mortality"),
+        problem=stage("reconstruction_priors"),
+        totals=stage("migration_totals"),
         population=stage("population"),
         life_tables=stage("life_tables"),
         fertility=stage("fertility"),
@@ -106,6 +154,7 @@ rule draw_intervals:
         **({"kept": stage("mortality_draws")} if SETTINGS["uncertainty"]["keep_draws"] else {}),
         draws=stage("draws"),
         rates=stage("mortality_intervals"),
+        people=stage("population_intervals"),
         indicators=stage("indicators", ["both"]),
     log:
         log_of("draw_intervals", "country"),
@@ -133,15 +182,14 @@ rule aggregate_groups:
     params:
         config=uses("aggregate_groups", "years", "uncertainty"),
         countries=lambda wildcards: index()["countries"],
-        estimated=lambda wildcards: index()["estimated_mortality"],
         threads=2,
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
 STAGES = list(STAGE_FILES)
-# The stages before the baseline exist only for countries whose mortality is estimated.
-ESTIMATION = STAGES[: STAGES.index("baseline_mortality")]
+# The stages of adult mortality exist only for countries whose mortality is estimated.
+ESTIMATION = STAGES[STAGES.index("crvs_errors") : STAGES.index("baseline_mortality")]
 
 
 def country_files(wildcards):
@@ -151,7 +199,8 @@ def country_files(wildcards):
 
 def world_files(wildcards):
     names = ["sampling_errors", "bias", "standards", *(f"adult_mortality_{sex}" for sex in SEXES)]
-    return [world(name) for name in names if index()["estimated_mortality"]]
+    names = ["fertility", "census_errors", *(names if index()["estimated_mortality"] else [])]
+    return [world(name) for name in names + (["migration"] if index()["balanced"] else [])]
 
 
 rule write_manifest:

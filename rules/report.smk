@@ -23,7 +23,6 @@ rule run_checks:
     """Flag what an analyst should look at in one country."""
     input:
         results_of(*STAGES),
-        censuses=extract("censuses"),
         crises=extract("crises"),
         previous_population=extract("previous/population"),
         previous_indicators=extract("previous/indicators"),
@@ -44,7 +43,6 @@ rule build_country_page:
     input:
         results_of(*STAGES),
         checks=stage("checks"),
-        censuses=extract("censuses"),
         locations=extract("locations"),
         previous_population=extract("previous/population"),
         previous_indicators=extract("previous/indicators"),

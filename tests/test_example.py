@@ -26,7 +26,7 @@ CONTRACT = {
 def summary(example):
     rows = example.read("summary/indicators.parquet")
     assert list(rows) == ["location", "year", "sex", "indicator", "variant", "value"]
-    return rows.set_index(["indicator", "location", "sex", "year"]).value.sort_index()
+    return rows[rows.variant == "medium"].set_index(["indicator", "location", "sex", "year"]).value.sort_index()
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +76,20 @@ def test_the_estimates_recover_the_truth(example, summary, truth):
     assert (summary["population"].reindex(true["population"].index) / true["population"] - 1).abs().median() < 0.02
 
 
+def test_fertility_and_the_intervals_recover_the_truth(example, truth):
+    rows = example.read("summary/indicators.parquet").rename(columns={"location": "country"})
+    rows = (
+        rows.pivot(index=["country", "sex", "indicator", "year"], columns="variant", values="value")
+        .reset_index()
+        .merge(truth)
+    )
+    errors = (rows.medium - rows.value).abs().groupby([rows.indicator, rows.situation == "registration"]).median()
+    assert errors["tfr", True] < 0.02 and errors["tfr", False] < 0.15
+    assert errors["mean_age_at_childbearing"].max() < 0.15 and errors["srb"].max() < 0.005
+    covered = rows.value.between(rows.lower95, rows.upper95).groupby(rows.indicator).mean()
+    assert (covered[["e0", "5q0", "tfr", "population"]] > 0.87).all()
+
+
 def test_crises_give_their_stated_deaths(example):
     keys = ["country", "sex", "year", "age"]
     mx, baseline, people = (
@@ -83,7 +97,16 @@ def test_crises_give_their_stated_deaths(example):
     )
     added = ((mx.mx - baseline.mx) * people.exposure).groupby(["country", "year"]).sum()
     stated = pd.read_csv(example.results / "example_inputs/crises.csv").groupby(["country", "year"]).deaths.sum()
-    assert_allclose(added, stated.reindex(added.index, fill_value=0), rtol=1e-4)
+    stated = stated.reindex(added.index, fill_value=0)
+    registered = (
+        example.read("mortality_routes")
+        .set_index(["country", "year"])
+        .crises_in_data.reindex(added.index, fill_value=False)
+    )
+    assert_allclose(added[~registered], stated[~registered], rtol=1e-4)
+    large = registered & (stated > 50_000)
+    assert large.any()
+    assert_allclose(added[large], stated[large], rtol=0.3)
 
 
 def test_every_observation_is_used_or_has_a_reason(example):

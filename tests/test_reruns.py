@@ -48,12 +48,10 @@ def test_one_country_is_refitted_alone_and_consolidation_equals_a_clean_run(proj
 def test_changes_above_and_below_the_world_rules_are_both_seen(project):
     project.edit("deaths", more_deaths("SWE"))
     (project.inputs / "settings.csv").write_text("country,setting,value\n")
-    project.edit(
-        "previous/fertility_pattern", lambda rows: rows.assign(share=rows.share.mask(rows.country == "MEX", 1 / 9))
-    )
+    project.edit("crises", lambda rows: rows.assign(upper=(2 * rows.deaths).where(rows.country == "MEX")))
     written = project.rewritten("estimates")
     assert countries_in(written) == {"SWE", "MEX"}
-    assert "population/MEX_male.parquet" in written and "adult_mortality/MEX_male.parquet" not in written
+    assert "population/MEX_male.parquet" in written and "registered_deaths/MEX_male.parquet" not in written
 
 
 def test_reordering_and_resaving_rerun_no_country(project):
@@ -98,11 +96,11 @@ def test_a_countrys_own_setting_reruns_it_alone(project):
 def test_an_edit_to_a_method_reruns_the_stages_that_import_it(project, tmp_path):
     workflow = tmp_path / "checkout"
     shutil.copytree(ROOT, workflow, ignore=shutil.ignore_patterns(".*", "results", "tests", "docs"))
-    with (workflow / "scripts/lexisflow/fertility/schedules.py").open("a") as module:
+    with (workflow / "scripts/lexisflow/mortality/empirical_route.py").open("a") as module:
         module.write("EDITED = True\n")
     env = os.environ | {"PYTHONPATH": str(workflow / "scripts")}
     stages = stages_in(project.rewritten("estimates", workflow=workflow, env=env))
-    assert {"fertility", "population"} <= stages and not {"adult_mortality", "baseline_mortality", "world"} & stages
+    assert {"baseline_mortality", "population"} <= stages and not {"adult_mortality", "censuses", "world"} & stages
 
 
 def test_a_country_that_leaves_is_retired_and_its_groups_are_left_out(project):
@@ -114,7 +112,7 @@ def test_a_country_that_leaves_is_retired_and_its_groups_are_left_out(project):
     after = project.read("summary/indicators.parquet")
     assert set(after.location) == {"RWA", "Sub-Saharan Africa"}
     assert project.read("summary/notes.parquet").text.str.contains("left out: .*World").any()
-    e0 = "location == 'RWA' and indicator == 'e0'"
+    e0 = "location == 'RWA' and indicator == 'e0' and variant == 'medium'"
     assert_allclose(after.query(e0).value, before.query(e0).value, atol=4)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexisflow.core.ages import AGES, SEXES, Array
-from lexisflow.core.intervals import BOUNDS, bounds, indicator_draws, pooled_factors
+from lexisflow.core.intervals import BOUNDS, bounds, drawn_deaths, indicator_draws, pooled_factors, varies
 from lexisflow.core.life_table import LifeTable, life_table
 from lexisflow.core.series import mid_year
 
@@ -32,7 +32,7 @@ class Estimates:
         return life_table(np.concatenate([self.mx, both[:, None]], axis=1), ALL_SEXES)
 
 
-def ratio(events: Array, exposure: Array, where_nobody: Array | float) -> Array:
+def ratio(events: Array, exposure: Array, where_nobody: Array | float = np.nan) -> Array:
     out = np.array(np.broadcast_to(where_nobody, np.broadcast_shapes(events.shape, exposure.shape)), dtype=float)
     return np.divide(events, exposure, out=out, where=exposure > 1e-200)
 
@@ -81,12 +81,24 @@ def indicators(estimates: Estimates, table: LifeTable) -> dict[str, Array]:
     }
 
 
-def indicators_with_bounds(estimates: Estimates, drawn: Array | None) -> dict[str, dict[str, Array]]:
-    """The `indicators` by variant: the medium values, and bounds if there are `drawn_deaths`."""
+def drawn_counts(estimates: Estimates, factors: Array, population: Array, tfr: Array) -> dict[str, Array]:
+    """Draws in a form that adds up over places, from their ratios to the medium values.
+
+    `factors` are mortality's, `population` is shaped (1 January, sex, draw) and `tfr` (year, draw).
+    """
+    return {
+        "drawn_deaths": drawn_deaths(estimates.deaths, factors),
+        "drawn_population": estimates.population.sum(axis=-1)[..., None] * population,
+        "drawn_births": estimates.births.sum(axis=(1, 2))[:, None] * tfr,
+    }
+
+
+def indicators_with_bounds(estimates: Estimates, drawn: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    """The `indicators` by variant, given the place's `drawn_counts`. Those that never vary get no bounds."""
     table = estimates.life_tables()
-    medium = indicators(estimates, table)
-    if drawn is None:
-        return {"medium": medium}
-    draws = indicator_draws(table, pooled_factors(with_both(estimates.deaths), with_both(drawn)))
-    limits = {name: bounds(values, medium[name]) for name, values in draws.items()}
+    medium, people = indicators(estimates, table), with_both(drawn["drawn_population"])
+    draws = indicator_draws(table, pooled_factors(with_both(estimates.deaths), with_both(drawn["drawn_deaths"])))
+    draws |= {"population": people, "population_july": mid_year(people)}
+    draws["tfr"] = medium["tfr"][:, None] * ratio(drawn["drawn_births"], medium["births"][:, 2:], 1)
+    limits = {name: bounds(values, medium[name]) for name, values in draws.items() if varies(values)}
     return {"medium": medium} | {variant: {name: limits[name][variant] for name in limits} for variant in BOUNDS}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexisflow.core.ages import SEXES, Array
-from lexisflow.core.ccmpp import Projection, project
+from lexisflow.core.ccmpp import Projection, populations, project
 from lexisflow.core.life_table import life_table
 from lexisflow.core.series import interpolation_matrix
 
@@ -21,6 +21,10 @@ class Components:
 
     def project(self, mx: Array) -> Projection:
         return project(self.base, life_table(mx, SEXES), self.asfr, self.srb, self.migration)
+
+    def populations(self, sx: Array) -> Array:
+        """The 1 January populations alone, under survival ratios `sx`."""
+        return populations(self.base, sx, self.asfr, self.srb, self.migration)
 
 
 def population_at(dates: Array, counts: Array, date: float) -> Array:

@@ -1,19 +1,43 @@
 """From age groups to single years of age."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 
 from lexisflow.core.ages import Array, group_of_age, sum_groups
 from lexisflow.core.old_age import join_at, kannisto
 
 
+def _third_derivative(x: Array, y: Array) -> Array:
+    for order in (1, 2, 3):
+        y = np.diff(y, axis=-1) / (x[order:] - x[:-order])
+    return 6 * y[..., 0]
+
+
+def _spline_slopes(x: Array, y: Array) -> Array:
+    """At the knots of the cubic spline that has, at each end, the third derivative of the cubic through four points."""
+    n, h, secant = len(x), np.diff(x), np.diff(y, axis=-1) / np.diff(x)
+    if n < 4:
+        return PchipInterpolator(x, y, axis=-1)(x, 1)
+    system, right = np.zeros((n, n)), np.empty(y.shape)
+    for i in range(1, n - 1):
+        system[i, i - 1 : i + 2] = h[i], 2 * (h[i - 1] + h[i]), h[i - 1]
+    right[..., 1:-1] = 3 * (h[1:] * secant[..., :-1] + h[:-1] * secant[..., 1:])
+    system[0, :2] = system[-1, -2:] = 1
+    for end, four in ((0, slice(4)), (-1, slice(-4, None))):
+        right[..., end] = 2 * secant[..., end] + h[end] ** 2 * _third_derivative(x[four], y[..., four]) / 6
+    return right @ np.linalg.inv(system).T
+
+
 def graduate_counts(counts: Array, bounds: Array) -> Array:
     """Split counts (..., group) between whole-number `bounds` into single ages, keeping totals and signs.
 
-    A monotone cubic through the cumulated counts cannot give a negative value, however steeply they fall.
+    A cubic spline through the cumulated counts, with Hyman's (1983) limits on its slopes, cannot give a negative
+    value, however steeply they fall.
     """
     cumulated = np.concatenate([np.zeros((*counts.shape[:-1], 1)), np.cumsum(counts, axis=-1)], axis=-1)
-    curve = PchipInterpolator(bounds, cumulated, axis=-1)
+    secant = np.pad(counts / np.diff(bounds), [(0, 0)] * (counts.ndim - 1) + [(1, 1)], "edge")
+    slopes = np.clip(_spline_slopes(bounds, cumulated), 0, 3 * np.minimum(secant[..., :-1], secant[..., 1:]))
+    curve = CubicHermiteSpline(bounds, cumulated, slopes, axis=-1)
     return np.maximum(np.diff(curve(np.arange(bounds[0], bounds[-1] + 1)), axis=-1), 0)
 
 

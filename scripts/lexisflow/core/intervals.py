@@ -25,6 +25,11 @@ def bounds(draws: Array, medium: Array | float) -> dict[str, Array]:
     return found
 
 
+def varies(draws: Array) -> bool:
+    """Not so for what was supplied, whose errors are unknown: bounds equal to it would claim that it has none."""
+    return not np.allclose(draws[..., :8], draws[..., :1], rtol=1e-5, atol=0)
+
+
 def drawn_deaths(deaths: Array, factors: Array) -> Array:
     """Deaths (year, sex, band, draw) in the medium population, from its deaths by single age."""
     return sum_groups(deaths, BANDS).astype(np.float32)[..., None] * factors
@@ -42,7 +47,8 @@ def drawn_rates(mx: Array, factors: Array) -> Array:
 
 
 def rate_bounds(mx: Array, factors: Array) -> dict[str, Array]:
-    """Bounds of the rates (year, sex, age)."""
+    """Bounds of the rates (year, sex, age); missing if the factors do not vary."""
+    mx = mx if varies(factors) else mx * np.nan
     return {name: mx * bound[..., group_of_age(BANDS)] for name, bound in bounds(factors, 1.0).items()}
 
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from lexisflow.core.ages import AGES, FERTILE_AGES, Array, abridged_starts, sum_groups
-from lexisflow.core.aggregation import ALL_SEXES, Estimates, indicators, median_age, with_both
+from lexisflow.core.aggregation import ALL_SEXES, Estimates, indicators, median_age, ratio, with_both
 from lexisflow.core.life_table import LifeTable
+from lexisflow.core.series import mid_year
 
 Columns = dict[str, Any]
 
@@ -31,10 +32,6 @@ def _grid(years: Array, starts: Array, end: int | None = None, mid: float = 0.5)
     return {"Time": time, "MidPeriod": time + mid}, ages
 
 
-def _ratio(above: Array, below: Array) -> Array:
-    return np.divide(above, below, out=np.full(above.shape, np.nan), where=below > 0)
-
-
 def survival_column(table: LifeTable) -> Array:
     """Sx as the UN prints it: from births into the first year, or into ages 0-4 and then between five-year groups."""
     lived, births = table.nLx, table.lx[..., :1]
@@ -45,7 +42,7 @@ def survival_column(table: LifeTable) -> Array:
         )
     before = np.concatenate([births, lived[..., :-1]], axis=-1)
     before[..., -1] += lived[..., -1]
-    return np.concatenate([_ratio(lived, before), np.zeros_like(births)[..., : int(is_abridged)]], axis=-1)
+    return np.concatenate([ratio(lived, before), np.zeros_like(births)[..., : int(is_abridged)]], axis=-1)
 
 
 def life_table_columns(table: LifeTable, years: Array, sex: str) -> Columns:
@@ -64,10 +61,6 @@ def life_table_columns(table: LifeTable, years: Array, sex: str) -> Columns:
     columns = {name: value[:, ALL_SEXES.index(sex)].ravel().round(digits) for name, (value, digits) in values.items()}
     code, label = _SEX_LABELS[sex]
     return time | {"SexID": np.full(len(time["Time"]), code), "Sex": [label] * len(time["Time"])} | ages | columns
-
-
-def mid_year(population: Array) -> Array:
-    return (population[1:] + population[:-1]) / 2
 
 
 def population_columns(estimates: Estimates, years: Array, july: bool) -> Columns:
@@ -92,8 +85,8 @@ def fertility_columns(estimates: Estimates, years: Array, span: int) -> Columns:
         for x in (estimates.births.sum(axis=1), estimates.exposure[:, 0], estimates.asfr)
     )
     time, ages = _grid(years, starts, starts[-1] + span)
-    rate = np.where(women > 0, _ratio(births, women), asfr / span)
-    share = _ratio(asfr, estimates.asfr.sum(axis=1, keepdims=True))
+    rate = np.where(women > 0, ratio(births, women), asfr / span)
+    share = ratio(asfr, estimates.asfr.sum(axis=1, keepdims=True))
     return (
         time
         | ages
@@ -120,13 +113,13 @@ def indicator_columns(estimates: Estimates, years: Array) -> Columns:
         "TPopulationMale1July": july[:, 1],
         "TPopulationFemale1July": july[:, 0],
         "PopDensity": np.full(len(years), np.nan),
-        "PopSexRatio": 100 * _ratio(july[:, 1], july[:, 0]),
+        "PopSexRatio": 100 * ratio(july[:, 1], july[:, 0]),
         "MedianAgePop": median_age(mid_year(estimates.population).sum(axis=1)),
         "NatChange": natural,
         "NatChangeRT": 1000 * natural / july[:, 2],
         "PopChange": np.diff(v["population"][:, 2]) / 1000,
         "PopGrowthRate": 100 * growth,
-        "DoublingTime": _ratio(np.full(len(years), np.log(2)), growth),
+        "DoublingTime": ratio(np.full(len(years), np.log(2)), growth),
         "Births": births,
         "Births1519": estimates.births[..., 15:20].sum(axis=(1, 2)) / 1000,
         **{

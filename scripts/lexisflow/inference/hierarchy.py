@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from lexisflow.core.ages import Array
+from lexisflow.core.fields import below
 from lexisflow.inference.units import WALK_SDS, Spectrum, Unit, covariance, invert
 
 MAX_SWEEPS = 60
@@ -112,14 +113,11 @@ class Fit:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], prefix: str) -> "Fit":
-        def below(kind: str) -> dict[str, Array]:
-            start = f"{prefix}/{kind}/"
-            return {name.removeprefix(start): value for name, value in arrays.items() if name.startswith(start)}
-
+        means, covariances, sds = (below(arrays, f"{prefix}/{kind}") for kind in ("mean", "covariance", "sd"))
         median, spread, pooled = arrays[f"{prefix}/walk"]
         return cls(
-            {name: Gaussian(mean, below("covariance")[name]) for name, mean in below("mean").items()},
-            {name: float(sd) for name, sd in below("sd").items()},
+            {name: Gaussian(mean, covariances[name]) for name, mean in means.items()},
+            {name: float(sd) for name, sd in sds.items()},
             WalkPrior(median, spread, bool(pooled)),
             int(arrays[f"{prefix}/sweeps"]),
             bool(arrays[f"{prefix}/converged"]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.hierarchy import Gaussian
-from lexisflow.inference.units import Spectrum, invert, matern
+from lexisflow.inference.units import Spectrum, invert, leading_directions, matern
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,17 @@ def standard_normals(rng: np.random.Generator, length: int, draws: int) -> Array
     return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
 
 
+def mirrored_normals(rng: np.random.Generator, rows: int, draws: int) -> Array:
+    """Standard normals (row, draw), whose second half of the draws mirrors the first."""
+    half = rng.standard_normal((rows, draws // 2))
+    return np.concatenate([half, -half], axis=1)
+
+
 def smooth_normals(rng: np.random.Generator, shape: tuple[int, ...], reach: float) -> Array:
     """Standard normals (time, ..., draw) with a Matérn correlation over time. The draws come in mirrored pairs."""
-    values, vectors = np.linalg.eigh(matern(np.arange(shape[0], dtype=float), 1, reach))
-    kept = values > 1e-3 * values[-1]
-    basis = vectors[:, kept] * np.sqrt(values[kept])
+    basis = leading_directions(matern(np.arange(shape[0]), 1, reach), 0.998).T
     basis = (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
-    half = np.tensordot(basis, rng.standard_normal((kept.sum(), *shape[1:-1], shape[-1] // 2), np.float32), 1)
+    half = np.tensordot(basis, rng.standard_normal((basis.shape[1], *shape[1:-1], shape[-1] // 2), np.float32), 1)
     return np.concatenate([half, -half], axis=-1)
 
 

@@ -99,6 +99,15 @@ def smooth_curve_basis(length: int) -> Array:
     return curve / np.exp(np.log((curve**2).sum(axis=1)).mean() / 2)
 
 
+def leading_directions(covariance: Array, share: float) -> Array:
+    """The fewest rows (direction, cell) whose standard normal mixtures have this `share` of the variance."""
+    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
+    count = int((np.cumsum(values) - values < share * values.sum()).sum())
+    signs = np.sign(vectors.T @ np.sqrt(np.arange(1.0, len(values) + 1)))  # an eigenvector's own sign is arbitrary
+    return (vectors * np.sqrt(values) * signs).T[:count]
+
+
 def matern(dates: Array, sd: float, reach: float) -> Array:
     """Covariance of a smooth error (Matern 3/2) whose correlation has fallen to about a half at `reach`."""
     distance = np.sqrt(3) * np.abs(dates[:, None] - dates) / reach

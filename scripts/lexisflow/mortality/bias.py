@@ -59,7 +59,7 @@ def _prior(methods: Sequence[str]) -> GroupPrior:
 
 def fit_world_bias(rows: pd.DataFrame) -> WorldBias:
     """From all countries' observations of one sex and indicator."""
-    rows = rows[is_adjusted(rows)]
+    rows = rows[is_adjusted(rows) & rows.q_previous.notna()]
     methods = sorted(set(rows.method))
     units = [_unit(of_country, methods) for _, of_country in rows.groupby("country")]
     return WorldBias(methods, fit_hierarchy(units, _prior(methods), BOUNDS, WalkPrior()))
@@ -69,12 +69,16 @@ def fitted_bias(rows: pd.DataFrame, world: WorldBias) -> tuple[Array, Array, Arr
     """The posterior mean and SD of the bias, in logits, of one country's observations of one sex and indicator.
 
     The regression takes the previous revision as right. The third result is the share of an error in that revision's
-    level that it would mistake for bias.
+    level that it would mistake for bias. Without a previous revision, the bias is the world's.
     """
     unit, sds = _unit(rows, world.methods), world.fit.sds
     group = world.fit.groups.get("world") or _prior(world.methods).without_data()
     own = covariance(0 * unit.known, {name: unit.components[name] for name in WORLD_SD}, sds)
-    gain = own @ invert(covariance(unit.known, unit.components, sds))
+    gain = own @ invert(covariance(unit.known, unit.components, sds)) * rows.q_previous.notna().all()
     mean, left = unit.design @ group.mean, np.eye(len(rows)) - gain
     spread = left @ own + left @ unit.design @ group.covariance @ unit.design.T @ left.T
-    return mean + gain @ (unit.y - mean), np.sqrt(np.maximum(np.diag(spread), 0)), gain.sum(axis=1).clip(0, 1)
+    return (
+        mean + gain @ np.nan_to_num(unit.y - mean),
+        np.sqrt(np.maximum(np.diag(spread), 0)),
+        gain.sum(axis=1).clip(0, 1),
+    )

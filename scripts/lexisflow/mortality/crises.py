@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,7 @@ class CrisisTables:
 
     def in_years(self, years: Array) -> Crises:
         """A toll given by age alone is the sum of its groups. A missing or misplaced bound equals the toll."""
-        tolls = {(row.year, row.type): row._asdict() for row in self.totals.itertuples()}
+        tolls = {(row["year"], row["type"]): row for row in self.totals.to_dict("records")}
         by_age = {} if self.by_age is None else dict(iter(self.by_age.groupby(["year", "type"])))
         tolls = {key: {"deaths": rows.deaths.sum()} for key, rows in by_age.items()} | tolls
         types = sorted({name for year, name in tolls if years[0] <= year <= years[-1]})
@@ -93,7 +94,7 @@ class CrisisTables:
         rows = self.patterns.groupby(["type", "sex"]).indices
         table = self.patterns[["age_start", "age_span", "relative_rate"]].to_numpy(float)
         single = np.reshape(
-            [[_graduate(*table[rows[name, sex]].T) for sex in SEXES] for name in types], (-1, 2, len(AGES))
+            [[_graduate(table[rows[name, sex]].tobytes()) for sex in SEXES] for name in types], (-1, 2, len(AGES))
         )
         return Crises(values[0], (np.fmin(values[0], values[1]), np.fmax(values[0], values[2])), single, own)
 
@@ -111,8 +112,10 @@ def _own_pattern(rows: pd.DataFrame, toll: float, same_year: bool) -> tuple[Arra
     return sexes[:, :, None] & ages[:, None], deaths / deaths.sum()
 
 
-def _graduate(start: Array, span: Array, rate: Array) -> Array:
+@cache
+def _graduate(rows: bytes) -> Array:
     """Step 9: a monotone cubic Hermite curve through the middles of the groups, level beyond them."""
+    start, span, rate = np.frombuffer(rows).reshape(-1, 3).T
     if len(rate) == 1:
         return np.full(len(AGES), rate[0])
     order = np.argsort(start)

@@ -48,6 +48,7 @@ class Context:
     crises: Schedule
     crisis_rate: Array
     q5: Array
+    stand_in: bool = False  # `previous` is only a rough shape, and nothing is judged against its level
 
 
 def assign_indicators(rows: pd.DataFrame) -> pd.DataFrame:
@@ -128,7 +129,7 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     departure = safe_logit(q_free) - safe_logit(q_previous)
     noise = np.sqrt(np.maximum(se**2 - rows.se_completeness.to_numpy() ** 2, 0))
     # Surveys and censuses get more room, because their bias is yet to be taken out.
-    room = criteria.max_departure * np.where(registered, 1, 1.5)
+    room = np.inf if context.stand_in else criteria.max_departure * np.where(registered, 1, 1.5)
     exclude(np.abs(departure) > room + 3 * noise, "implausibly far from the previous revision")
     exclude(
         _spikes(rows, registered & (reason == ""), departure, noise, criteria.spike),
@@ -144,7 +145,7 @@ def apply_criteria(rows: pd.DataFrame, context: Context, criteria: Criteria, exc
     return rows.assign(
         q=q,
         q_crisis_free=q_free,
-        q_previous=q_previous,
+        q_previous=np.nan if context.stand_in else q_previous,
         q5=np.interp(dates, context.years + 0.5, context.q5),
         se_sampling=se,
         se_conversion=se_conversion,

@@ -49,12 +49,17 @@ def single_age_population(rows: pd.DataFrame) -> tuple[Array, Array]:
     return dates, counts
 
 
-def prepare_previous(mortality: pd.DataFrame, population: pd.DataFrame, crises: CrisisTables, years: Array) -> Previous:
-    """Take the crises out of each period, interpolate log rates between the periods' middles, and graduate them."""
+def prepare_previous(
+    mortality: pd.DataFrame, population: tuple[Array, Array], crises: CrisisTables, years: Array
+) -> Previous:
+    """Take the crises out of each period, interpolate log rates between the periods' middles, and graduate them.
+
+    `population` is as `single_age_population` gives it.
+    """
     first, length, starts, period_mx = period_rates(mortality)
     span = np.arange(min(years[0], first[0]), max(years[-1] + 1, (first + length).max()))
     middles = first + length / 2
-    dates, counts = single_age_population(population)
+    dates, counts = population
     people = np.tensordot(interpolation_matrix(dates, span + 0.5), counts, 1)
     stationary = life_table(complete_rates(period_mx, starts)[0], SEXES).nLx
     people = spread_open_group(people, np.tensordot(interpolation_matrix(middles, span + 0.5), stationary, 1))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lexisflow.census.counts import Census
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.life_table import LifeTable
 from lexisflow.core.series import year_ranges
@@ -91,12 +90,11 @@ def departure(what: str, years: Array, ours: Array, previous: Array, limit: floa
     yield from _flag("previous_revision", chart, years, np.abs(gap) / limit, gap, text)
 
 
-def census_gaps(dates: Array, population: Array, censuses: Sequence[Census], limit: float) -> Iterator[Flag]:
-    """`population` is the total at `dates`."""
-    within = [census for census in censuses if dates[0] <= census.date <= dates[-1]]
-    when = np.array([census.date for census in within])
-    gap = np.interp(when, dates, population) / [census.total for census in within] - 1
-    text = "The population is {size:+.1%} from the census count of {year}."
+def census_gaps(dates: Array, population: Array, when: Array, counts: Array, limit: float) -> Iterator[Flag]:
+    """`population` is the total at `dates`, and `counts` are the adjusted totals of the censuses taken `when`."""
+    within = (dates[0] <= when) & (when <= dates[-1])
+    when, gap = when[within], np.interp(when[within], dates, population) / counts[within] - 1
+    text = "The population is {size:+.1%} from the adjusted census of {year}."
     yield from _flag("census", "pyramid", when.astype(int), np.abs(gap) / limit, gap, text)
 
 

@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, abridged_starts, sum_groups
+from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array, abridged_starts, sum_groups
+from lexisflow.core.ccmpp import Projection, populations, survival_ratios
+from lexisflow.core.components import Components
 from lexisflow.core.life_table import life_table
-from lexisflow.core.series import random_stream
+from lexisflow.core.series import mid_year, random_stream
 from lexisflow.mortality.hiv import peak_prevalence
 from lexisflow.mortality.indicators import INDICATORS
+from lexisflow.simulation.births import fertility_sources
 from lexisflow.simulation.rows import by_sex_and_age, slow_error
 from lexisflow.simulation.sources import Generator, Surveys, censuses, child_estimates, registration
 from lexisflow.simulation.truth import Truth, build_truth
@@ -29,19 +32,32 @@ TRUTH_TABLES = (
 SITUATIONS = {"registration": 0.03, "surveys": 0.08, "sparse": 0.12, "hiv": 0.1}
 
 
+def _tied_to_censuses(components: Components, mx: Array, truth: Truth, sd: float, rng: Generator) -> Projection:
+    """As in a real revision, migration takes up the errors of the rest, so that the total is only this much wrong."""
+    wanted = truth.result.population[1:].sum(axis=(1, 2)) * np.exp(slow_error(truth.years, sd, rng))
+    migration, sx, people = components.migration.copy(), survival_ratios(life_table(mx, SEXES)), components.base
+    for t, total in enumerate(wanted):
+        now = slice(t, t + 1)
+        people = populations(people, sx[now], components.asfr[now], components.srb[now], migration[now])[1]
+        added = people * (total / people.sum() - 1) * (0.2 if t else 0)
+        migration[t], people = migration[t] + added, people + added
+    return replace(components, migration=migration).project(mx)
+
+
 def _previous_revision(truth: Truth, sd: float, rng: Generator) -> dict[str, pd.DataFrame]:
-    """A revision that got mortality, fertility and the base population somewhat wrong, and is consistent in itself."""
+    """A revision that got every component but the sex ratio somewhat wrong, and is consistent in itself."""
     years, true = truth.years, truth.components
     common = slow_error(years, sd, rng)
     error = np.stack([0.9 * common + 0.44 * slow_error(years, sd, rng) for _ in SEXES], axis=1)
     mx = truth.mx + truth.baseline * np.expm1(error[..., None] * np.interp(AGES, [60, 100], [1, 0]))
-    asfr = true.asfr * np.exp(slow_error(years, sd / 4, rng))[:, None]
-    result = replace(true, base=true.base * np.exp(rng.normal(0, sd / 5)), asfr=asfr).project(mx)
+    asfr = true.asfr * np.exp(slow_error(years, sd / 2, rng))[:, None]
+    base = true.base * np.exp(rng.normal(0, sd / 5))
+    result = _tied_to_censuses(replace(true, base=base, asfr=asfr), mx, truth, sd / 4, rng.spawn(1)[0])
     periods, starts, table = np.arange(0, len(years), 5), abridged_starts(100), life_table(mx, SEXES)
     lengths = dict(zip(years[periods], np.diff([*periods, len(years)]), strict=True))
     rates = np.add.reduceat(table.regroup(starts).mx, periods) / np.reshape(list(lengths.values()), (-1, 1, 1))
     mortality = by_sex_and_age("year_start", years[periods], starts, "mx", rates)
-    july = sum_groups(result.population[1:] + result.population[:-1], AGES[:101]) / 2
+    july = sum_groups(mid_year(result.population), AGES[:101])
     shares = np.add.reduceat(asfr[:, FERTILE_AGES].reshape(len(years), -1, 5).sum(axis=2), periods)
     pattern = pd.MultiIndex.from_product(
         [years[periods], FERTILE_AGES[::5]], names=["year_start", "age_start"]
@@ -87,8 +103,9 @@ def observe(truth: Truth, situation: str, rng: Generator) -> dict[str, pd.DataFr
         surveys.estimates()
     return tables | {
         "mortality_observations": surveys.table_of_rows(),
-        "censuses": censuses(truth, census_years, situation == "registration", rng),
+        **censuses(truth, census_years, situation == "registration", rng),
         "child_mortality": child_estimates(truth, SITUATIONS[situation] / 2, rng),
+        **fertility_sources(truth, situation, census_years, rng),
     }
 
 
@@ -97,10 +114,14 @@ def _true_indicators(truth: Truth) -> pd.DataFrame:
     values = {name: free.q(*ages) for name, ages in INDICATORS.items()}
     table = life_table(truth.mx, SEXES)
     values |= {"e0": table.ex[..., 0], "5q0": table.q(0, 5), "population": truth.result.population[:-1].sum(axis=-1)}
+    asfr = truth.components.asfr
+    whole = {"tfr": asfr.sum(axis=1), "srb": truth.components.srb}
+    whole["mean_age_at_childbearing"] = asfr @ (AGES + 0.5) / whole["tfr"]
+    series = [(sex, name, value[:, s]) for name, value in values.items() for s, sex in enumerate(SEXES)]
+    series += [("both", name, value) for name, value in whole.items()]
     return pd.concat(
-        pd.DataFrame({"sex": sex, "year": truth.years, "indicator": name, "value": value[:, s]})
-        for name, value in values.items()
-        for s, sex in enumerate(SEXES)
+        pd.DataFrame({"sex": sex, "year": truth.years, "indicator": name, "value": value})
+        for sex, name, value in series
     )
 
 

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 
 from lexisflow.core.ages import AGES, SEXES, Array, abridged_starts, sum_groups
 from lexisflow.core.life_table import life_table
-from lexisflow.core.series import interpolation_matrix
+from lexisflow.core.series import interpolation_matrix, mid_year
 from lexisflow.simulation.rows import by_sex_and_age, slow_error
 from lexisflow.simulation.truth import Truth
 
@@ -87,16 +87,23 @@ class Surveys:
         return pd.DataFrame(self.rows, columns=columns)
 
 
-def censuses(truth: Truth, years: Array, careful: bool, rng: Generator) -> pd.DataFrame:
-    """Single ages on 1 July, undercounted (young children most), with ages drawn to multiples of five."""
+def censuses(truth: Truth, years: Array, careful: bool, rng: Generator) -> dict[str, pd.DataFrame]:
+    """Single ages on 1 July, undercounted (young children most), with ages drawn to multiples of five.
+
+    A post-enumeration survey measures the net error of every fourth or so.
+    """
     at = years - truth.years[0]
-    people = (truth.result.population[at] + truth.result.population[at + 1]) / 2
+    people = mid_year(truth.result.population)[at]
     missed = rng.uniform(0, 0.015 if careful else 0.06, (len(at), 1, 1)) * np.where(AGES < 5, 2, 1)
     rounded = np.where(AGES >= 18, np.rint(AGES / 5) * 5, AGES)[:, None] == AGES
     heaping = 0.005 if careful else rng.uniform(0.05, 0.3)
     counts = people * (1 - missed) @ (heaping * rounded + (1 - heaping) * np.eye(len(AGES)))
     counts = rng.poisson(sum_groups(counts, AGES[:91]))
-    return by_sex_and_age("date", years + 0.5, AGES[:91], "population", counts, source="simulated census")
+    errors = (counts.sum(axis=(1, 2)) / people.sum(axis=(1, 2)) - 1) * rng.lognormal(0, 0.2, len(at))
+    return {
+        "censuses": by_sex_and_age("date", years + 0.5, AGES[:91], "population", counts, source="simulated census"),
+        "census_errors": pd.DataFrame({"year": years, "net_error": errors.round(4)})[rng.random(len(at)) < 0.25],
+    }
 
 
 def child_estimates(truth: Truth, sd: float, rng: Generator) -> pd.DataFrame:

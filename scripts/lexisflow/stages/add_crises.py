@@ -4,7 +4,7 @@ import numpy as np
 
 from lexisflow.core.series import year_ranges
 from lexisflow.mortality.crises import add_crises
-from lexisflow.stages.assemble_components import read_components
+from lexisflow.stages.balance_migration import project_country, read_components
 from lexisflow.stages.crisis_tables import added_crises
 from lexisflow.stages.job import Job
 
@@ -17,7 +17,9 @@ def run(job: Job) -> None:
         if crises.own:
             years = year_ranges(job.years[[own.year for own in crises.own]])
             job.note("choice", f"Crisis deaths of {years} follow the country's own pattern in crises_by_age")
-        mx, deaths = add_crises(baseline + registered, crises, lambda rates: components.project(rates).exposure)
+        mx, deaths = add_crises(
+            baseline + registered, crises, lambda rates: project_country(job, components, rates).exposure
+        )
         stated = crises.deaths.sum(axis=1)
         if (missed := np.abs(deaths - stated) > 0.5 + 1e-3 * np.abs(stated)).any():
             job.note(

@@ -17,7 +17,7 @@ def run(job: Job) -> None:
         world = stored_bias(arrays, sex, indicator)
         bias[group.index], se_bias[group.index], absorbed[group.index] = fitted_bias(group, world)
     free = rows.q_crisis_free.to_numpy()
-    se_previous = absorbed * previous.error_sd * logits_per_log_rate(rows.q_previous.to_numpy())
+    se_previous = absorbed * previous.error_sd * logits_per_log_rate(rows.q_previous.fillna(0.5).to_numpy())
     adjusted = rows.assign(
         bias=bias,
         se_bias=se_bias,

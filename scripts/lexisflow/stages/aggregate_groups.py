@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from lexisflow.core.ages import AGES, SEXES, Array
-from lexisflow.core.aggregation import Estimates, from_sums, indicators_with_bounds
-from lexisflow.core.intervals import BOUNDS, drawn_deaths, pooled_factors, rate_bounds
+from lexisflow.core.aggregation import Estimates, drawn_counts, from_sums, indicators_with_bounds
+from lexisflow.core.intervals import BOUNDS, pooled_factors, rate_bounds
 from lexisflow.stages.job import Job, long_table
-from lexisflow.tables.draws import BAND_COLUMNS, read_draws
+from lexisflow.tables.draws import read_ratios
 from lexisflow.tables.estimates import read_country
 from lexisflow.tables.store import read_arrow
 from lexisflow.tables.summaries import LABELS, indicator_rows
@@ -20,8 +20,8 @@ AT_ONCE = 30  # countries in memory
 def _parts(job: Job, i: int) -> dict[str, Array]:
     """What one country adds to its groups."""
     estimates = read_country(job.inputs, i)
-    factors = np.exp(read_draws(job.inputs["draws"][2 * i : 2 * i + 2], BAND_COLUMNS, job.config.uncertainty.draws))
-    return vars(estimates) | {"drawn": drawn_deaths(estimates.deaths, factors)}
+    ratios = read_ratios(job.inputs["draws"][2 * i : 2 * i + 2], job.config.uncertainty.draws)
+    return vars(estimates) | drawn_counts(estimates, *ratios)
 
 
 def _sums(job: Job, membership: Array, pool: ThreadPoolExecutor) -> dict[str, Array]:
@@ -62,12 +62,10 @@ def run(job: Job) -> None:
     membership = np.reshape([np.isin(countries, members[name]) for name in groups], (len(groups), len(countries)))
 
     def summarise(g: int) -> tuple[pa.Table, list[pa.Table]]:
-        estimates = from_sums({name: total[g] for name, total in sums.items()}, len(members[groups[g]]))
-        drawn, uncertain = sums["drawn"][g], not set(members[groups[g]]).isdisjoint(job.params["estimated"])
-        limits = rate_bounds(
-            estimates.mx if uncertain else estimates.mx * np.nan, pooled_factors(estimates.deaths, drawn)
-        )
-        variants = indicators_with_bounds(estimates, drawn if uncertain else None)
+        totals = {name: total[g] for name, total in sums.items()}
+        estimates = from_sums(totals, len(members[groups[g]]))
+        limits = rate_bounds(estimates.mx, pooled_factors(estimates.deaths, totals["drawn_deaths"]))
+        variants = indicators_with_bounds(estimates, totals)
         return indicator_rows(groups[g], first, variants), _by_age(groups[g], estimates, limits, first)
 
     with ThreadPoolExecutor(job.params["threads"]) as pool:

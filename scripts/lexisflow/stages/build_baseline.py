@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from lexisflow.core.ages import OPEN_AGE, SEXES, Array
+from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.life_table import life_table
-from lexisflow.core.old_age import LAWS, extend_open_group
+from lexisflow.core.old_age import LAWS
 from lexisflow.core.series import year_ranges
 from lexisflow.mortality.empirical_route import fill_years, is_direct, observed_rates
 from lexisflow.mortality.model_route import Targets, model_rates
 from lexisflow.mortality.old_ages import DEFAULT_AGE, by_law, from_later_tables, implausibility, replace_old_ages
 from lexisflow.mortality.registered import Registered
-from lexisflow.stages.job import Job, supplied_cube
+from lexisflow.stages.given_series import supplied_rates
+from lexisflow.stages.job import Job
 from lexisflow.stages.model_tables import ModelTables, model_tables
 from lexisflow.stages.registered_years import registered_years
 
@@ -27,17 +28,15 @@ ROUTE_DEFAULTS = {
 
 
 def _supplied(job: Job) -> Array:
-    mx = supplied_cube(job.read("supplied"), "mx", job.years)
+    mx, fell_back = supplied_rates(job)
     job.note("choice", "Mortality is supplied: it is used as it is, without observations and without adding crises")
-    if mx.shape[-1] <= OPEN_AGE:
-        mx, fell_back = extend_open_group(mx)
-        if fell_back.any():
-            years = year_ranges(job.years[fell_back.any(axis=1)])
-            job.note(
-                "fallback",
-                f"The supplied old-age rates of {years} give no usable slope or have no deaths in the open group; a "
-                "bounded Kannisto curve extends them",
-            )
+    if len(fell_back):
+        job.note(
+            "fallback",
+            f"The supplied old-age rates of {year_ranges(fell_back)} give no usable slope or have no deaths in the "
+            "open "
+            "group; a bounded Kannisto curve extends them",
+        )
     return mx
 
 
@@ -83,7 +82,10 @@ def _correct_old_ages(job: Job, data: Registered, mx: Array, tables: ModelTables
 
 def _estimated(job: Job) -> tuple[Array, Array, pd.DataFrame]:
     """Crisis-free rates, the crises that registration itself shows, and each year's route."""
-    previous, crisis, population = job.cubes("previous", "mx", "crisis_mx", "population")
+    (previous, crisis), (population,) = (
+        job.cubes("previous", "mx", "crisis_mx"),
+        job.cubes("denominators", "population"),
+    )
     tables = model_tables(job, previous)
     mx, excess = tables.mx, np.zeros_like(tables.mx)
     data, smoothing, reason = _choose_route(job, registered_years(job, population, mx, crisis))

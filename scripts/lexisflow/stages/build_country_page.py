@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from lexisflow.core.age_groups import OPEN_END
-from lexisflow.core.ages import AGES, SEXES, sum_groups
+from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array, sum_groups
 from lexisflow.core.aggregation import indicators
 from lexisflow.core.life_table import life_table
+from lexisflow.fertility.schedules import in_groups
+from lexisflow.migration.benchmarks import Benchmark
 from lexisflow.report.method import Method, describe, route_spells
 from lexisflow.report.site import columns_of, compact, write_data, write_page
 from lexisflow.stages.country_results import CountryResults, read_results
@@ -18,31 +19,60 @@ OBSERVATIONS = [
     *("sex", "indicator", "date", "source", "source_type", "method", "age_start", "age_span", "completeness"),
     *("q", "q_adjusted", "se_logit", "used", "reason"),
 ]
+FERTILITY_OBSERVATIONS = [
+    "indicator",
+    "date",
+    "source",
+    "source_type",
+    "method",
+    "age_start",
+    "value",
+    "used",
+    "reason",
+]
 
 
-def _censuses(results: CountryResults) -> list[dict[str, Any]]:
-    return [
-        {
-            "date": census.date,
-            "source": census.source,
-            "total": round(census.total),
-            "groups": [
-                {
-                    "start": g.start.tolist(),
-                    "span": np.where(g.end == OPEN_END, -1, g.end - g.start).tolist(),
-                    "count": compact(g.count, 1),
-                }
-                for g in census.groups
-            ],
+def _censuses(job: Job, results: CountryResults) -> list[dict[str, Any]]:
+    """Each census as counted, as adjusted, and the share by which the estimates differ in five-year groups."""
+    steps = job.read("census_steps")
+    at, found = steps.groupby(["date", "step", "sex"]).indices, []
+    start, span, count = (steps[name].to_numpy() for name in ("age_start", "age_span", "population"))
+    for row in results.censuses.itertuples():
+        counted, adjusted = ([at[row.date, step, sex] for sex in SEXES] for step in ("unknown_ages", "children"))
+        census = {name: getattr(row, name) for name in ("date", "source", "used", "reason", "smoothing", "error_basis")}
+        census |= {
+            "total": round(row.counted),
+            "adjusted_total": round(row.adjusted),
+            "net_error": round(row.net_error, 4),
         }
-        for census in results.censuses
-    ]
+        census["groups"] = [
+            {"start": start[i].tolist(), "span": span[i].tolist(), "count": compact(count[i], 1)} for i in counted
+        ]
+        census["adjusted"] = np.rint(sum_groups(count[np.array(adjusted)], SHOWN_AGES)).astype(int).tolist()
+        if row.used and row.date >= job.years[0]:
+            benchmark = Benchmark(row.date - job.years[0], count[np.array(adjusted)], row.grade, row.own_sd)
+            misfit = (benchmark.groups_in(results.estimates.population) - benchmark.groups) / np.maximum(
+                benchmark.groups, 1
+            )
+            census["misfit"] = np.round(misfit.reshape(len(SEXES), -1), 4).tolist()
+        found.append(census)
+    return found
+
+
+def _fertility(job: Job, asfr: Array) -> dict[str, Any]:
+    rows = job.read("fertility_observations", FERTILITY_OBSERVATIONS)
+    shown = (rows.indicator != "single_age") & rows.date.between(job.years[0], job.years[-1] + 1)
+    return {
+        "fertility_observations": columns_of(rows[shown]),
+        "total_fertility": columns_of(job.read("total_fertility", ["year", "median", "previous", "basis"])),
+        "asfr": compact(in_groups(asfr[:, FERTILE_AGES]).T / 5),
+    }
 
 
 def _bounds(job: Job) -> dict[str, dict[str, Any]]:
     """By indicator and variant: lists by sex, then year."""
     rows = job.read("indicators")
-    rows = rows[(rows.variant != "medium") & rows.indicator.isin(["e0", "tfr", "population"])]
+    rows = rows[(rows.variant != "medium") & rows.indicator.isin(["e0", "tfr", "population_july"])]
     found: dict[str, dict[str, Any]] = {}
     for (name, variant), values in rows.groupby(["indicator", "variant"]):
         found.setdefault(name, {})[variant] = compact(values.value.to_numpy().reshape(values.sex.nunique(), -1))
@@ -66,7 +96,11 @@ def run(job: Job) -> None:
         "population_previous": compact(results.previous_population),
         **{name: compact(figures[name][:, 2]) for name in ("population_july", "births", "deaths", "net_migration")},
         **{name: compact(figures[name]) for name in ("tfr", "srb")},
-        "censuses": _censuses(results),
+        "censuses": _censuses(job, results),
+        "migration": columns_of(
+            job.read("migration_totals", ["year", "prior", "unbalanced", "net_migration", "sd", "method"])
+        ),
+        **_fertility(job, estimates.asfr),
         "bounds": _bounds(job),
     }
     method, routes = Method(), job.read("mortality_routes")

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lexisflow.census.counts import Census, whole_censuses
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.aggregation import Estimates
 from lexisflow.stages.job import Job
-from lexisflow.tables.estimates import read_countries
+from lexisflow.tables.estimates import read_country
 from lexisflow.tables.store import Note, read_notes
 
 
 @dataclass(frozen=True)
 class CountryResults:
-    """The previous revision's e0 (year, sex) and mid-year population (year) are missing where it has none."""
+    """`censuses` are the chosen series, used or not.
+
+    The previous revision's e0 (year, sex) and mid-year population (year) are missing where it has none.
+    """
 
     estimates: Estimates
-    censuses: list[Census]
-    partial_censuses: list[float]
+    censuses: pd.DataFrame
     previous_e0: Array
     previous_population: Array
     notes: list[Note]
@@ -38,8 +39,8 @@ def read_results(job: Job) -> CountryResults:
         note for stage in job.params["stages"] for path in job.inputs.get(stage, [])[:1] for note in read_notes(path)
     )
     return CountryResults(
-        read_countries(job.inputs)[0],
-        *whole_censuses(job.read("censuses")),
+        read_country(job.inputs),
+        job.read("censuses").dropna(subset="adjusted"),
         e0.reindex(job.years, columns=pd.Index(SEXES)).to_numpy(float),
         july,
         list(dict.fromkeys(notes)),

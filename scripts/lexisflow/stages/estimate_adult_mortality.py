@@ -14,6 +14,7 @@ from lexisflow.mortality.adult import fit_country
 from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import INDICATORS, hazard_of, safe_logit
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
+from lexisflow.stages.given_series import is_anchored
 from lexisflow.stages.job import Job
 from lexisflow.tables.store import read_arrays
 
@@ -72,10 +73,10 @@ def _estimate(
 
 
 def run(job: Job) -> None:
-    table = life_table(job.cubes("previous", "mx")[0], SEXES)
-    previous = {indicator: table.q(*ages) for indicator, ages in INDICATORS.items()}
-    own_choice = [value.lower() == "true" for value in job.setting("anchor_to_previous")]
-    anchored = own_choice[0] if own_choice else job.config.mortality.anchor_to_previous
+    mx, stand_in = job.cubes("previous", "mx", "stand_in")
+    table = life_table(mx, SEXES)
+    previous = {name: np.where(stand_in[..., 0], np.nan, table.q(*ages)) for name, ages in INDICATORS.items()}
+    anchored = is_anchored(job, job.config.mortality.anchor_to_previous) and not stand_in.any()
     parts, errors = zip(*(_estimate(job, s, previous, anchored) for s in range(len(SEXES))), strict=True)
     job.write_by_sex("adult", pd.concat([*parts[0], *parts[1]]))
     job.write_draws("draws", {name: np.stack([of_sex[name] for of_sex in errors], 1) for name in ("45q15", "15q60")})

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import SEXES, Array, abridged_starts
+from lexisflow.core.fields import below
 from lexisflow.core.life_table import life_table
 from lexisflow.mortality.families import Family, read_family
 from lexisflow.mortality.hiv import hiv_series
@@ -25,7 +26,7 @@ LEAST_EPIDEMIC_TABLES, SIMULATED_TABLES = 20, 300
 def stored_model(arrays: Mapping[str, Array], name: str) -> list[Any]:
     """Each sex of `logquad`, `hiv` or a family; nothing if the inputs lack it."""
     kind: Any = {"logquad": LogQuad, "hiv": SvdComp}.get(name, Family)
-    fields = [{key.split("/")[-1]: v for key, v in arrays.items() if key.startswith(f"{name}/{sex}/")} for sex in SEXES]
+    fields = [below(arrays, f"{name}/{sex}") for sex in SEXES]
     return [kind(sex, **values) for sex, values in zip(SEXES, fields, strict=True) if values]
 
 

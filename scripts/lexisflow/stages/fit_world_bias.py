@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lexisflow.core.ages import SEXES, Array
+from lexisflow.core.fields import below
 from lexisflow.inference.hierarchy import Fit
 from lexisflow.mortality.bias import WorldBias, fit_world_bias
 from lexisflow.mortality.indicators import INDICATORS
@@ -12,8 +13,7 @@ from lexisflow.tables.store import arrays_table
 
 
 def stored_bias(arrays: Mapping[str, Array], sex: str, indicator: str) -> WorldBias:
-    start = f"{sex}/{indicator}/method/"
-    methods = [name.removeprefix(start) for name in arrays if name.startswith(start)]
+    methods = list(below(arrays, f"{sex}/{indicator}/method"))
     return WorldBias(methods, Fit.from_arrays(arrays, f"{sex}/{indicator}"))
 
 

@@ -13,7 +13,7 @@ from lexisflow.core.ages import AGES, SEXES, Array
 from lexisflow.core.series import random_stream
 from lexisflow.tables.draws import draws_table
 from lexisflow.tables.estimates import read_cubes
-from lexisflow.tables.store import Note, checksum, read_table, write_table
+from lexisflow.tables.store import Note, arrays_table, checksum, read_table, write_table
 from lexisflow.workflow.config import partial_config
 from lexisflow.workflow.execution import Call
 
@@ -105,6 +105,13 @@ class Job:
         for s, path in enumerate(self.outputs[name]):
             of_sex = {column: values[:, s] for column, values in columns.items()}
             write_table(path, long_table({"country": self.country, "sex": SEXES[s]}, years, ages, of_sex), self.notes)
+
+    def write_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
+        """Write named arrays that only later stages read."""
+        table = arrays_table(arrays)
+        for column, label in (("sex", "both"), ("country", self.country)):
+            table = table.add_column(0, column, pa.repeat(pa.scalar(label, pa.large_string()), len(table)))
+        self.write(name, table)
 
     def write_draws(self, name: str, log_ratios: Mapping[str, Array]) -> None:
         """Write arrays (year, sex, draw) that start in the first year, one file per sex."""

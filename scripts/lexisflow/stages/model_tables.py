@@ -57,6 +57,9 @@ def model_tables(job: Job, previous: Array) -> ModelTables:
     if asked in ("e0", "5q0") and name == "hiv":
         job.note("fallback", f"The HIV model cannot be matched to {asked} alone, and is given all its indicators")
         asked = ""
+    if asked == "e0" and job.cubes("previous", "stand_in")[0].any():
+        job.note("fallback", "There is no previous revision whose e0 could be matched, so all indicators are")
+        asked = ""
     targets = {
         "e0": Targets(None, None, None, e0=life_table(previous, SEXES).ex[..., 0]),
         "5q0": Targets(None, estimates.q5, None),

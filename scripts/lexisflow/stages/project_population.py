@@ -4,12 +4,12 @@ import numpy as np
 
 from lexisflow.core.series import year_ranges
 from lexisflow.errors import InputError
-from lexisflow.stages.assemble_components import read_components
+from lexisflow.stages.balance_migration import project_country, read_components
 from lexisflow.stages.job import Job
 
 
 def run(job: Job) -> None:
-    result = read_components(job).project(job.cubes("life_tables", "mx")[0])
+    result = project_country(job, read_components(job), job.cubes("life_tables", "mx")[0])
     totals = result.population.sum(axis=-1)
     if (empty := totals.sum(axis=-1) <= 0).any():
         raise InputError(
@@ -23,8 +23,11 @@ def run(job: Job) -> None:
     if cut.sum() > 1e-6:
         years = year_ranges(job.years[cut >= min(0.5, cut.max())])
         share = (cut / totals[:-1].sum(axis=-1)).max()
-        kind = "fallback" if share > 1e-4 else "choice"
+        kind = "fallback" if share > (1e-4 if job.params["supplied"] else 1e-2) else "choice"
+        instead = "" if job.params["supplied"] else "; they are taken from other ages instead"
         job.note(
-            kind, f"Emigration exceeded its cohort and was cut by {cut.sum():,.1f} persons in all, mostly in {years}"
+            kind,
+            f"Emigration exceeded its cohort and was cut by {cut.sum():,.1f} persons in all, mostly in "
+            f"{years}{instead}",
         )
     job.write_cubes("population", vars(result))

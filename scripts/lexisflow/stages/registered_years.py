@@ -14,6 +14,7 @@ from lexisflow.mortality.registered import (
     single_age_exposure,
 )
 from lexisflow.stages.job import Job
+from lexisflow.stages.simulate_crvs_errors import PARTLY_ESTIMATED
 
 AGE_COLUMNS = ["age_start", "age_span"]
 # Registration may be disrupted in a crisis. Its deaths must be within this factor of those expected with the toll.
@@ -43,7 +44,7 @@ def _offers(job: Job, population: Array, model: Array) -> dict[tuple[int, int], 
             (vetted and row.completeness == 1) or reasons & {"", CRISIS_YEAR, *TOO_FEW_DEATHS}
         ):
             continue
-        denominators = row.exposure_source.removesuffix(", previous revision from 60")
+        denominators = row.exposure_source.removesuffix(PARTLY_ESTIMATED)
         table = tables.get((row.sex, year, row.source))
         if table is not None and (np.isnan(table[:-1]).any() or not covers_all_ages(*table.T[:2])):
             table = None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lexisflow.core.ages import SEXES
 from lexisflow.core.life_table import life_table
-from lexisflow.core.series import year_ranges
+from lexisflow.core.series import mid_year
 from lexisflow.review.checks import (
     HIGHEST_SEVERITY,
     Flag,
@@ -30,7 +30,11 @@ CHARTS = {
     "simulate_crvs_errors": "completeness",
     "build_baseline": "lexis",
     "add_crises": "e0",
-    "assemble_components": "change",
+    "observe_fertility": "fertility",
+    "estimate_fertility": "fertility",
+    "adjust_censuses": "population",
+    "estimate_denominators": "migration",
+    "reconstruct_population": "misfit",
     "project_population": "change",
 }
 
@@ -45,16 +49,15 @@ def _flags(job: Job, results: CountryResults) -> Iterator[Flag]:
     srb = job.read("sex_ratio").srb.to_numpy()
     yield from sex_ratios(years, srb, estimates.population, limits.sex_ratio_at_birth, limits.adult_sex_ratio)
     yield from departure("e0", years, table.ex[..., 0], results.previous_e0, limits.e0_departure)
-    july = (totals[1:] + totals[:-1]) / 2
+    july = mid_year(totals)
     yield from departure("population", years, july, results.previous_population, limits.population_departure)
     if "adult_mortality" in job.inputs:
         adult = job.read("adult_mortality", ["indicator", "median", "previous"]).query("indicator == '45q15'")
         ours, previous = (adult[name].to_numpy().reshape(len(SEXES), -1).T for name in ("median", "previous"))
         yield from departure("45q15", years, ours, previous, limits.adult_departure)
-    yield from census_gaps(np.append(years, years[-1] + 1), totals, results.censuses, limits.census_departure)
-    if results.partial_censuses:
-        text = f"The censuses of {year_ranges(results.partial_censuses)} lack some ages or a sex, and are not compared."
-        yield Flag("fallback", "both", None, 0.5, "pyramid", text)
+    used = results.censuses[results.censuses.used]
+    dates = np.append(years, years[-1] + 1)
+    yield from census_gaps(dates, totals, used.date.to_numpy(), used.adjusted.to_numpy(), limits.census_departure)
     for note in results.notes:
         if note.kind in NOTE_SEVERITY:
             yield Flag(

@@ -16,7 +16,7 @@ COLUMNS = [
 
 
 def run(job: Job) -> None:
-    mx, crisis_mx, population = job.cubes("previous", "mx", "crisis_mx", "population")
+    mx, crisis_mx, population, stand_in = job.cubes("previous", "mx", "crisis_mx", "population", "stand_in")
     hazard = hazard_of(life_table(mx, SEXES).qx)
     crisis_rate = (crisis_mx * population).sum(axis=(1, 2)) / population.sum(axis=(1, 2))
     q5 = job.read("child").groupby("year").q5.mean().to_numpy()
@@ -28,6 +28,6 @@ def run(job: Job) -> None:
         job.note("fallback", f"The settings table excludes the source {source!r}, but no observation has that name")
     for s, sex in enumerate(SEXES):
         schedules = Schedule(job.years, hazard[:, s]), Schedule(job.years, crisis_mx[:, s])
-        context = Context(job.years, *schedules, crisis_rate, q5)
+        context = Context(job.years, *schedules, crisis_rate, q5, bool(stand_in.any()))
         parts.append(apply_criteria(rows[rows.sex == sex], context, Criteria(**dict(job.config.inclusion)), excluded))
     job.write_by_sex("selected", pd.concat(parts).sort_values(["indicator", "date", "source"], kind="stable"))

@@ -13,6 +13,7 @@ from lexisflow.stages.job import Job
 
 # Estimates of completeness scatter by several points. One lower than this is believed even of a vetted source.
 VETTED_FROM = 0.85
+PARTLY_ESTIMATED = ", estimated population from 60"
 
 
 def _banded(counts: Array) -> Array:
@@ -20,12 +21,12 @@ def _banded(counts: Array) -> Array:
 
 
 def _at(job: Job, by_year: Array, years: pd.Series) -> Array:
-    """The previous revision in these years, or the nearest that it has."""
+    """The values of these years, or of the nearest that there are."""
     return by_year[np.clip(years.to_numpy() - job.years[0], 0, len(job.years) - 1)]
 
 
 def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> tuple[Array, list[str]]:
-    """For each series: its own source's exposures, else the chosen ones, else the previous revision's population."""
+    """For each series: its own source's exposures, else the chosen ones, else the estimated population."""
     rows = job.read("exposures")
     rows = rows[(rows.sex == sex) & (rows.reason != EXCLUDED_SOURCE)]
     offers = rows.drop_duplicates("series_id").reset_index(drop=True)
@@ -37,7 +38,7 @@ def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> t
     if len(refused := offers.year[offers.chosen & ~fits & offers.year.isin(series.year)]):
         job.note(
             "fallback",
-            f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the previous revision's "
+            f"The {sex} exposures of {year_ranges(refused)} lack ages or do not fit the estimated "
             "population, which is used instead",
         )
     offered = list(zip(offers.year, offers.source, offers.chosen, strict=True))
@@ -47,11 +48,11 @@ def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> t
     for row, (year, source) in enumerate(zip(series.year, series.source, strict=True)):
         offer = own.get((year, source), chosen.get(year))
         if offer is None:
-            labels.append("previous revision")
+            labels.append("estimated population")
         else:
             given = counts[offer] > 0
             exposure[row, given] = counts[offer, given]
-            labels.append(offered[offer][1] + ("" if given.all() else ", previous revision from 60"))
+            labels.append(offered[offer][1] + ("" if given.all() else PARTLY_ESTIMATED))
     return exposure, labels
 
 
@@ -75,6 +76,11 @@ def _completeness(job: Job, sex: str, series: pd.DataFrame, deaths: Array, expec
         used = used[np.argsort(series.year.to_numpy()[used])]
         if not len(used):
             return None
+        if job.cubes("previous", "stand_in")[0].any():
+            job.note(
+                "fallback", f"No {sex} completeness is stated or can be estimated: registration is taken as complete"
+            )
+            return np.ones(len(job.years)), "assumed"
         totals = np.nansum(deaths, axis=1)[used], np.where(np.isnan(deaths), 0, expected).sum(axis=1)[used]
         values, basis = implied_completeness(series.year.to_numpy()[used], *totals, job.years), "previous revision"
         job.note(
@@ -136,7 +142,7 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
 
 
 def run(job: Job) -> None:
-    mx, crisis_mx, population = job.cubes("previous", "mx", "crisis_mx", "population")
+    (mx, crisis_mx), (population,) = job.cubes("previous", "mx", "crisis_mx"), job.cubes("denominators", "population")
     if both := int((job.read("life_tables", ["sex"]).sex == "both").sum()):
         job.note("choice", f"{both:,} rows of empirical_life_tables are not by sex and are not used")
     results = [_observe(job, sex, (mx + crisis_mx)[:, s], population[:, s]) for s, sex in enumerate(SEXES)]

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from lexisflow.stages.job import Job
 from lexisflow.tables.extracts import split_inputs
 from lexisflow.tables.files import find_tables
@@ -12,6 +14,8 @@ from lexisflow.tables.problems import Problems
 from lexisflow.tables.schemas import SCHEMAS
 from lexisflow.tables.store import FORMAT_VERSION, checksum, write_if_changed, write_json, write_table, write_text
 from lexisflow.workflow.staleness import digest, read_index
+
+WHOLE_WORLD = 190  # countries from which a run is taken to be the world, whose net migration is zero
 
 
 def _table_of(file: str) -> str:
@@ -70,17 +74,26 @@ def run(job: Job) -> None:
     for note in sorted(inputs.notes):
         job.note("choice", note)
     supplied = inputs.outlines["supplied/mortality"].covered["supplied/mortality"]
-    contents = {
-        "format_version": FORMAT_VERSION,
+    parents = inputs.tables["locations"].set_index("country").parent
+    national = [country for country in inputs.countries if pd.isna(parents[country])]
+    balanced = len(national) >= WHOLE_WORLD if job.params["balance"] is None else job.params["balance"]
+    members = {
         "countries": inputs.countries,
         "estimated_mortality": [country for country in inputs.countries if country not in supplied],
+        "balanced": national if balanced else [],
+    }
+    contents = {
+        "format_version": FORMAT_VERSION,
+        **members,
+        "members": digest(members),
+        "having": {name: codes for outline in inputs.outlines.values() for name, codes in outline.covered.items()},
         "simulated": any(outline.simulated for outline in inputs.outlines.values()),
         "notes": sorted(inputs.notes),
         "files": {file: mark for of_table in files.values() for file, mark in of_table.items()},
         "extracts": checksums,
     }
     stamps = job.params["stamps"] | {
-        "countries": digest([contents["countries"], contents["estimated_mortality"]]),
+        "countries": digest(members),
         "simulated": str(contents["simulated"]),
     }
     for name, mark in stamps.items():

@@ -75,6 +75,12 @@ def check_values(tables: Tables, crisis_types: Collection[str], problems: Proble
         outside = (indicators.indicator == name) & ~indicators.value.between(low, high)
         cause = f"{name} must lie between {low:g} and {high:g}; is it per 100 or per 1,000?"
         problems.rows(indicators, outside, "value", cause)
+    rates, covariates = tables["fertility_observations"], tables["covariates"]
+    problems.rows(
+        rates, rates.age_start.notna() & (rates.rate > 1), "rate", "a rate by age is per woman, not per 1,000"
+    )
+    unschooled = (covariates["name"] == "schooling") & ~covariates.value.between(0, 25)
+    problems.rows(covariates, unschooled, "value", "schooling is in years, from 0 to 25")
     fertility = tables["supplied/fertility"]
     problems.rows(fertility, ~fertility.age.between(10, 54) & (fertility.asfr > 0), "age", "mothers are aged 10 to 54")
     pattern = tables["previous/fertility_pattern"]
@@ -97,5 +103,10 @@ def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
         if values:
             wrong = (settings.setting == name) & ~settings.value.str.lower().isin(values)
             problems.rows(settings, wrong, "value", f"{name} takes one of {', '.join(values)}")
-    twice = settings.duplicated(["country", "setting"]) & (settings.setting != "exclude_source")
+    censuses = ["exclude_census", "use_census"]
+    no_year = settings.setting.isin(censuses) & ~settings.value.str.fullmatch(r"[0-9]{4}")
+    problems.rows(settings, no_year, "value", "a census is named by its year, such as 2011")
+    twice = settings.duplicated(["country", "setting"]) & ~settings.setting.isin(
+        ["exclude_source", "unbiased_source", *censuses]
+    )
     problems.rows(settings, twice, "setting", "this country already has a value for this setting")

@@ -33,3 +33,10 @@ def read_draws(paths: Sequence[Path], columns: Sequence[str], draws: int) -> Arr
     for s, c in np.ndindex(len(paths), len(columns)):
         np.multiply(tables[s][c].to_numpy().reshape(-1, draws), UNIT, out=logs[:, s, c])
     return logs
+
+
+def read_ratios(paths: Sequence[Path], draws: int) -> tuple[Array, Array, Array]:
+    """From a country's files of the stage `draws`: the arguments of `drawn_counts`."""
+    ratios = read_draws(paths, [*BAND_COLUMNS, "population", "tfr"], draws)
+    np.exp(ratios, out=ratios)
+    return ratios[:-1, :, :-2], ratios[:, :, -2], ratios[:-1, 0, -1]

@@ -8,15 +8,15 @@ import pandas as pd
 from lexisflow.core.ages import SEXES, abridged_starts
 from lexisflow.tables.problems import Problems
 from lexisflow.tables.reading import Tables
+from lexisflow.tables.schemas import SCHEMAS
 
-# What must be there for a country that does not supply a component. `table:name` is an indicator.
+# For each component, the tables of which a country must have one. `table:name` is an indicator.
 _NEEDS = {
-    "supplied/base_population": ["previous/population"],
-    "supplied/mortality": ["previous/mortality", "previous/population"],
-    "supplied/fertility": ["previous/indicators:tfr", "previous/fertility_pattern"],
-    "supplied/sex_ratio": ["previous/indicators:srb"],
-    "supplied/migration": ["previous/indicators:net_migration"],
+    "a base population": ["censuses", "previous/population", "supplied/base_population"],
+    "mortality": ["child_mortality", "deaths", "previous/mortality", "supplied/mortality"],
+    "fertility": ["fertility_observations", "births", "previous/indicators:tfr", "supplied/fertility"],
 }
+_SUPPLIED = [name for name in SCHEMAS if name.startswith("supplied/")]
 LOWEST_OPEN_AGE = 60
 
 
@@ -27,25 +27,25 @@ def _by_sex(table: pd.DataFrame) -> pd.DataFrame:
 def countries_covered(name: str, table: pd.DataFrame) -> dict[str, list[str]]:
     """The countries that meet each need which this table answers."""
     covered = {}
-    for need in sorted({*_NEEDS, *(need for needs in _NEEDS.values() for need in needs)}):
+    for need in sorted({*_SUPPLIED, *(need for needs in _NEEDS.values() for need in needs)}):
         source, _, indicator = need.partition(":")
         if source == name:
-            rows = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else _by_sex(table)
-            covered[need] = sorted(rows.country.unique())
+            rows = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else table
+            covered[need] = sorted(
+                (rows if name in ("births", "child_mortality") or indicator else _by_sex(rows)).country.unique()
+            )
     return covered
 
 
 def check_components(covered: Mapping[str, list[str]], countries: list[str], problems: Problems) -> None:
-    """Each component is supplied, or the tables that it is estimated from have the country."""
-    for supplied, needs in _NEEDS.items():
-        for need in needs:
-            name, _, indicator = need.partition(":")
-            if problems.damaged & {name, supplied}:
-                continue
-            if missing := sorted(set(countries) - set(covered[supplied]) - set(covered[need])):
-                what = f"rows of {indicator} for both sexes" if indicator else "rows"
-                listed = ", ".join(missing[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
-                problems.errors.append(f"`{name}` has no {what} for {listed}: add them, or give `{supplied}`")
+    """Every country has something to estimate each component from."""
+    for component, needs in _NEEDS.items():
+        if problems.damaged.isdisjoint(need.partition(":")[0] for need in needs) and (
+            missing := sorted(set(countries).difference(*(covered[need] for need in needs)))
+        ):
+            listed = ", ".join(missing[:10]) + (f" and {len(missing) - 10} more" if len(missing) > 10 else "")
+            tables = ", ".join(f"`{need}`".replace(":tfr`", "` (tfr)") for need in needs)
+            problems.errors.append(f"Nothing gives {component} for {listed}: add rows to one of {tables}")
 
 
 def _check_grid(table: pd.DataFrame, name: str, axes: dict[str, range | tuple[str, ...]], problems: Problems) -> None:
@@ -63,7 +63,7 @@ def _check_grid(table: pd.DataFrame, name: str, axes: dict[str, range | tuple[st
 
 def check_supplied(tables: Tables, years: range, problems: Problems) -> None:
     """A supplied component covers every year, sex and age."""
-    for name in _NEEDS:
+    for name in _SUPPLIED:
         table, needed = tables[name], years[:1] if name == "supplied/base_population" else years
         _check_grid(table, name, {"year": needed} | ({"sex": SEXES} if "sex" in table else {}), problems)
         if unused := int((~table.year.isin(needed)).sum()):

@@ -62,6 +62,7 @@ AGE = Column("age", "integer", 0, 130)
 AGES = [replace(AGE, name="age_start"), Column("age_span", "integer", -1, 131)]
 AGES_OR_UNKNOWN = [_nullable(column) for column in AGES]
 MX = Column("mx", low=0, high=10, unit=_PER_PERSON)
+SRB = Column("srb", low=0.5, high=2, unit="it must be boys per girl")
 SERIES = _optional(_text("series"))
 PLACES = ("subregion", "continent", "gbd_region", "gbd_super_region", "parent")
 
@@ -111,14 +112,31 @@ SCHEMAS = {
     ),
     "crises_by_age": _table([COUNTRY, YEAR, _text("type"), ANY_SEX, *AGES], Column("deaths")),
     "censuses": _table(
-        [], COUNTRY, DATE, ANY_SEX, *AGES_OR_UNKNOWN, _count("population"), SOURCE, _optional(_text("concept"))
+        [],
+        COUNTRY,
+        DATE,
+        ANY_SEX,
+        *AGES_OR_UNKNOWN,
+        _count("population"),
+        SOURCE,
+        _optional(_text("concept")),
+        _optional(replace(_fraction("coverage"), low=0.01)),
     ),
-    "census_errors": _table([], COUNTRY, YEAR, replace(_fraction("net_error"), low=-1)),
+    "census_errors": _table([], COUNTRY, YEAR, replace(_fraction("net_error"), low=-0.9)),
     "fertility_observations": _table(
         [],
         *(COUNTRY, DATE, *map(_optional, AGES), Column("rate", low=0, high=25, unit=_PER_PERSON)),
-        *(_optional(Column("se", low=0)), _text("source_type"), _text("method"), SOURCE),
+        *(_optional(Column("se", low=0)), _text("source_type", *SOURCE_TYPES), _text("method"), SOURCE),
     ),
+    "births": _table([COUNTRY, YEAR, _optional(ANY_SEX), SOURCE, *map(_optional, AGES)], _count("births")),
+    "birth_completeness": _table([COUNTRY, YEAR, SOURCE], replace(_fraction("completeness"), high=3)),
+    "sex_ratios": _table(
+        [],
+        *(COUNTRY, DATE, SRB, _optional(Column("se", low=0, high=1)), _optional(Column("births", low=1))),
+        *(_text("source_type", *SOURCE_TYPES), SOURCE),
+    ),
+    "migration_flows": _table([COUNTRY, YEAR, SOURCE], Column("net_migration")),
+    "refugees": _table([COUNTRY, YEAR], _optional(_count("hosted")), _optional(_count("abroad"))),
     "covariates": _table([COUNTRY, YEAR, _text("name")], Column("value")),
     "previous/mortality": _table([COUNTRY, *PERIOD, ANY_SEX, *AGES], MX),
     "previous/population": _table([COUNTRY, DATE, ANY_SEX, *AGES], _count("population")),
@@ -134,16 +152,13 @@ SCHEMAS = {
     "supplied/base_population": _table([COUNTRY, YEAR, SEX, AGE], _count("population")),
     "supplied/mortality": _table([COUNTRY, YEAR, SEX, AGE], MX),
     "supplied/fertility": _table([COUNTRY, YEAR, AGE], Column("asfr", low=0, high=1, unit=_PER_PERSON)),
-    "supplied/sex_ratio": _table([COUNTRY, YEAR], Column("srb", low=0.5, high=2, unit="it must be boys per girl")),
+    "supplied/sex_ratio": _table([COUNTRY, YEAR], SRB),
     "supplied/migration": _table([COUNTRY, YEAR, SEX, AGE], Column("net_migration")),
 }
 
 # Read and validated, so that a revision's folder is known to be sound, but used by no method of this version.
 UNUSED_TABLES = (
     "orphanhood",
-    "census_errors",
-    "fertility_observations",
-    "covariates",
     "standards/mortality_decline",
 )
 
@@ -151,6 +166,14 @@ UNUSED_TABLES = (
 COUNTRY_SETTINGS = {
     "anchor_to_previous": ("true", "false"),
     "exclude_source": (),
+    "unbiased_source": (),
+    "exclude_census": (),
+    "use_census": (),
+    "census_smoothing": (
+        *("none", "feeney", "moving_average", "united_nations"),
+        *("carrier_farrag", "karup_king_newton", "arriaga", "strong"),
+    ),
+    "migration_method": ("auto", "totals", "residual", "bayesian"),
     "migration_pattern": ("family", "male_labour", "female_labour", "population"),
     "model_life_table": (
         *("logquad", "hiv", "cd_west", "cd_north", "cd_south", "cd_east"),

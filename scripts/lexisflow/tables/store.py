@@ -118,4 +118,8 @@ def arrays_table(arrays: Mapping[str, Any]) -> pa.Table:
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
-    return {name: values.reshape(shape) for name, shape, values in read_table([path]).itertuples(index=False)}
+    names, shapes, values = read_arrow(path, ["name", "shape", "values"]).columns
+    flat = (np.array(row.values) for row in values)
+    return {
+        name: row.reshape(shape) for name, shape, row in zip(names.to_pylist(), shapes.to_pylist(), flat, strict=True)
+    }

@@ -101,6 +101,18 @@ class LifeTables(Section):
     match_15q60: bool
 
 
+class Censuses(Section):
+    max_departure: Positive
+
+
+class Reconstruction(Section):
+    method: Literal["auto", "totals", "residual", "bayesian"]
+    anchor_to_previous: bool | None
+    adjust_fertility: bool
+    iterate: bool
+    balance_world: bool | None
+
+
 class Uncertainty(Section):
     draws: Annotated[int, Field(ge=40, le=10_000, multiple_of=4)]
     keep_draws: bool
@@ -136,6 +148,8 @@ class Config(Section):
     previous: Previous
     mortality: Mortality
     life_tables: LifeTables
+    censuses: Censuses
+    reconstruction: Reconstruction
     uncertainty: Uncertainty
     checks: Checks
 

@@ -4,6 +4,7 @@
 // Series also differ by marker or dash, so that colour is never the only cue.
 const COLOURS = { blue: "#0072B2", orange: "#E69F00", green: "#009E73", red: "#D55E00", purple: "#CC79A7", sky: "#56B4E9", black: "#000000", grey: "#777777" };
 const PALETTE = Object.values(COLOURS);
+const CROSS = { symbol: "x-thin", size: 7, line: { color: "#555", width: 1.5 } };
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 
 // Plotly reads a few HTML tags in its labels, so users' text is escaped.

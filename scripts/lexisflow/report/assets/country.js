@@ -2,8 +2,10 @@
 (() => {
   const data = window.COUNTRY;
   const slider = document.getElementById("year");
-  const bySex = { lexis: lexisChart, e0: e0Chart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart }) };
-  const state = () => ({ sex: chosen("sex"), indicator: chosen("indicator"), year: Number(slider.value), rivals: document.getElementById("rivals")?.checked });
+  const which = document.getElementById("which-census");
+  which.append(...data.censuses.map((census, i) => new Option(census.date.toFixed(1), i, true, true)));
+  const bySex = { lexis: lexisChart, e0: e0Chart, census: censusChart, misfit: misfitChart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart }) };
+  const state = () => ({ sex: chosen("sex"), indicator: chosen("indicator"), year: Number(slider.value), census: Number(which.value), rivals: document.getElementById("rivals")?.checked });
   const drawAll = (charts) => Object.entries(charts).forEach(([id, chart]) => draw(id, chart(data, state())));
 
   function showYear(year = slider.value) {
@@ -27,7 +29,7 @@
   }
 
   slider.addEventListener("input", () => showYear());
-  document.querySelectorAll(".controls, #rivals").forEach((control) => control.addEventListener("change", () => drawAll(bySex)));
-  drawAll({ ...bySex, population: populationChart, change: changeChart });
+  document.querySelectorAll(".controls, #rivals, #which-census").forEach((control) => control.addEventListener("change", () => drawAll(bySex)));
+  drawAll({ ...bySex, population: populationChart, fertility: fertilityChart, asfr: asfrChart, srb: srbChart, migration: migrationChart, change: changeChart });
   showYear(asked.get("year") || slider.value);
 })();

@@ -74,7 +74,7 @@ function adultChart(data, state) {
   const values = (name) => column(estimate, name);
   // A wild point must not flatten the curve, so the axis follows the estimate and points beyond it sit at its edge.
   const top = Math.max(...values("upper95"), ...values("previous"));
-  const all = [...values("lower95"), ...values("previous"), top, ...column(used, "q_adjusted"), ...column([...used, ...excluded], "q")];
+  const all = [...values("lower95"), ...values("previous").filter(Boolean), top, ...column(used, "q_adjusted"), ...column([...used, ...excluded], "q")];
   const high = Math.min(Math.max(...all), 1.5 * top);
   const low = Math.min(...all);
   const hidden = observations.length - used.length - excluded.length;
@@ -86,9 +86,9 @@ function adultChart(data, state) {
     traces: [
       band("95% interval", x, values("lower95"), values("upper95"), 0.14),
       band("80% interval", x, values("lower80"), values("upper80"), 0.22),
-      line("previous revision", x, values("previous"), COLOURS.black, "dash", { hoverinfo: "text", text: estimate.map((row) => `previous revision, ${row.year}: ${row.previous.toFixed(4)}`) }),
+      line("previous revision", x, values("previous"), COLOURS.black, "dash", { hoverinfo: "text", text: estimate.map((row) => `previous revision, ${row.year}: ${row.previous?.toFixed(4)}`) }),
       ...observationTraces(used),
-      { name: "excluded", mode: "markers", x: column(excluded, "date"), y: excluded.map((row) => Math.min(row.q, high)), text: excluded.map(describe), hoverinfo: "text", marker: { symbol: "x-thin", size: 7, line: { color: "#555", width: 1.5 } } },
+      { name: "excluded", mode: "markers", x: column(excluded, "date"), y: excluded.map((row) => Math.min(row.q, high)), text: excluded.map(describe), hoverinfo: "text", marker: CROSS },
       line("estimate", x, values("median"), COLOURS.blue, "solid", {
         legendrank: 1, hoverinfo: "text",
         text: estimate.map((row) => `<b>${row.year}: ${row.median.toFixed(4)}</b><br>95%: ${row.lower95.toFixed(4)} to ${row.upper95.toFixed(4)}<br>rests on: ${row.basis.replace("_", " ")}`),
@@ -130,7 +130,7 @@ function childChart(data, state) {
 function completenessChart(data, state) {
   const rows = selected(data.completeness, state);
   const seen = selected(data.observations, state).filter((row) => row.completeness !== null && !isDuplicate(row));
-  const basis = rows[0]?.basis === "stated" ? "stated, interpolated and held" : "against the previous revision";
+  const basis = { stated: "stated, interpolated and held", assumed: "assumed" }[rows[0]?.basis] ?? "against the previous revision";
   return {
     traces: [
       line(basis, rows.map((row) => row.year + 0.5), column(rows, "completeness"), COLOURS.blue),

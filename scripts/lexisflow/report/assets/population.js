@@ -39,17 +39,37 @@ function pyramidChart(data, state) {
 
 function populationChart(data) {
   const x = data.years.map((year) => year + 0.5);
+  const [used, unused] = [true, false].map((wanted) => data.censuses.filter((census) => census.used === wanted));
   return {
     traces: [
+      ...bands(data.bounds.population_july, -1, x),
       line("estimate", x, data.population_july, COLOURS.blue),
       line("previous revision", x, data.population_previous, COLOURS.black, "dash"),
-      { name: "census, as counted", mode: "markers", x: column(data.censuses, "date"), y: column(data.censuses, "total"), marker: { color: COLOURS.red, symbol: "diamond", size: 8 } },
+      { name: "census, as counted", mode: "markers", x: column(data.censuses, "date"), y: column(data.censuses, "total"), marker: { color: COLOURS.red, symbol: "diamond-open", size: 8 } },
+      { name: "adjusted", mode: "markers", x: column(used, "date"), y: column(used, "adjusted_total"), marker: { color: COLOURS.red, symbol: "diamond", size: 8 } },
+      { name: "set aside", mode: "markers", x: column(unused, "date"), y: column(unused, "adjusted_total"), text: unused.map((census) => wrapped(census.reason)), hoverinfo: "text", marker: CROSS },
     ],
     layout: { hovermode: "closest", yaxis: { title: { text: "Persons" }, rangemode: "tozero", hoverformat: ",.0f" } },
     rows: () => [
-      ...x.map((date, t) => ({ date, estimate: data.population_july[t], previous_revision: data.population_previous[t] })),
-      ...data.censuses.map(({ date, total, source }) => ({ date, census: total, source })),
+      ...x.map((date, t) => ({ date, estimate: data.population_july[t], ...boundsAt(data.bounds.population_july, -1, t), previous_revision: data.population_previous[t] })),
+      ...data.censuses.map(({ date, total, adjusted_total, source, reason }) => ({ date, census: total, adjusted_census: adjusted_total, source, reason })),
     ],
+  };
+}
+
+function migrationChart(data) {
+  const rows = rowsOf(data.migration);
+  const x = data.years.map((year) => year + 0.5);
+  const reach = (sign) => rows.map((row) => row.net_migration + sign * 1.96 * row.sd);
+  return {
+    traces: [
+      band("±2 SD of the totals", x, reach(-1), reach(1), 0.14),
+      line("prior", x, column(rows, "prior"), COLOURS.black, "dash"),
+      line("before the world's balance", x, column(rows, "unbalanced"), COLOURS.orange, "dot"),
+      line("estimate", x, data.net_migration, COLOURS.blue, "solid", { legendrank: 1 }),
+    ],
+    layout: { shapes: shading(rows, (row) => ["residual", "bayesian"].includes(row.method)), xaxis: yearAxis(data), yaxis: { title: { text: "Persons a year" }, hoverformat: ",.0f" } },
+    rows: () => rows,
   };
 }
 
