@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose
 
+import lexisflow
+
 CONTRACT = {
     "crvs_errors": "q se_logit",
     "sampling_errors": "q se_logit",
@@ -42,6 +44,11 @@ def test_a_stage_reads_whole_and_holds_no_impossible_value(example, stage):
     files = list((example.results / stage).iterdir())
     assert len(files) == (14 if stage == "fertility" else 28)
     assert all(pq.read_schema(file).metadata[b"lexisflow.format_version"] == b"1" for file in files)
+
+
+def test_all_files_of_a_stage_have_one_schema(example):
+    for stage in lexisflow.open_results(example.results).stages:
+        assert len({str(pq.read_schema(file).remove_metadata()) for file in (example.results / stage).iterdir()}) == 1, stage
 
 
 def test_the_balancing_equation_holds_for_countries_and_groups(summary):

@@ -158,7 +158,7 @@ def select(
         (far & is_tfr, "implausibly far from the previous revision"),
     ]:
         reason[(reason == "") & where] = why
-    return rows.assign(
+    return rows[COLUMNS].assign(
         value_given=rows.value,
         value=value,
         report_tfr=rows.report_tfr * scale,

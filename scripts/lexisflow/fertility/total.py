@@ -52,6 +52,8 @@ def _unit(rows: pd.DataFrame, kinds: Sequence[str], y: Array) -> Unit:
         loading = leading_directions(drift[np.ix_(at, at)], 0.99).T
         components[f"bias/{name}"] = np.eye(len(rows))[:, at] @ loading
     known = np.diag(rows.se_log.fillna(0).to_numpy() ** 2 + REGISTRATION_SD**2)
+    shared = rows.se_shared.to_numpy()
+    known += np.outer(shared, shared) * matern(dates, 1, BIAS_RANGE)
     return Unit(
         "world", y, (kind[:, None] == np.array(kinds, dtype=str)) * (size > 0)[:, None] * 1.0, known, components
     )
