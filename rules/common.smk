@@ -10,6 +10,7 @@ from lexisflow.paths import PACKAGE, RESOURCES
 from lexisflow.workflow.config import load_config
 from lexisflow.workflow.execution import Call, lock_results, run_call, run_in_pool
 from lexisflow.workflow.progress import closing_message, show_progress
+from lexisflow.workflow.receipts import Survey, oldest
 from lexisflow.workflow.staleness import (
     code_hash,
     digest,
@@ -37,6 +38,7 @@ STAGE_FILES = {}  # the sexes of each stage folder's files
 STAGE_CODE = {}
 FINGERPRINTS = {}
 INDEX = {}
+SETTLED = {}
 
 
 wildcard_constraints:
@@ -123,6 +125,51 @@ def every(paths, which="countries"):
     ]
 
 
+def settled():
+    """The countries whose estimates are known to be up to date, each with the date of its newest file."""
+    asked = workflow.dag_settings
+    if not SETTLED:
+        usual = set(asked.targets) <= set(TARGETS) - {"consolidate"} and not (asked.forceall or asked.forcerun)
+        survey = Survey.of(RESULTS, index(), STAGES, ESTIMATION_RULES)
+        known = survey.receipts(RESULTS) if usual and workflow.is_main_process else {}
+        SETTLED["countries"] = {code: survey.newest[code] for code in known}
+    return SETTLED["countries"]
+
+
+def awaited(outputs, which="countries", **files):
+    """The inputs of a job that reads these files of every country: those of the countries that may be newer than its
+    `outputs`. Its parameter `reads` must name them all.
+    """
+
+    def inputs(wildcards):
+        known, made = settled(), oldest(outputs)
+        codes = [code for code in index()[which] if code not in known or known[code] >= made >= 0]
+        return [path for code in codes for paths in files.values() for path in fill(paths, {"country": code})]
+
+    return inputs
+
+
+def reads(which="countries", **files):
+    return lambda wildcards: {name: every(paths, which)(wildcards) for name, paths in files.items()}
+
+
+def unfinished(paths, *names):
+    """These files, made from a country's estimates by rules with these stamps, where they may be out of date."""
+
+    def inputs(wildcards):
+        known = settled()
+        changed = max((EXTRACTS / "stamps" / name).stat().st_mtime_ns for name in names)
+        files = {code: fill(paths, {"country": code}) for code in index()["countries"]}
+        return [
+            path
+            for code, own in files.items()
+            if code not in known or oldest(own) <= max(known[code], changed)
+            for path in own
+        ]
+
+    return inputs
+
+
 def world_ticket(name, *extracts):
     """What a world rule's result depends on, apart from the content of the countries' files."""
     return lambda wildcards: digest(
@@ -166,7 +213,9 @@ def execute(name, input, output, params, wildcards, log):
     def named(files):
         return {key: [str(v) for v in ([value] if isinstance(value, str) else value)] for key, value in files.items()}
 
-    call = Call(name, named(input), named(output), dict(wildcards.items()), dict(params.items()), str(log[0]))
+    values = dict(params.items())
+    inputs = named(input) | values.pop("reads", {})
+    call = Call(name, inputs, named(output), dict(wildcards.items()), values, str(log[0]))
     try:
         if workflow.is_main_process:
             run_in_pool(call, workflow.cores if workflow.local_exec else 1)

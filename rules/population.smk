@@ -164,24 +164,24 @@ rule draw_intervals:
         execute(rule, input, output, params, wildcards, log)
 
 
+SUMMARY = {name: RESULTS / f"summary/{name}.parquet" for name in ["indicators", "aggregates"]}
+SUMMED = {name: stage(name) for name in ["population", "life_tables", "fertility", "draws", "indicators"]}
+
+
 rule aggregate_groups:
     """Sum the groups, and write the summary table."""
     input:
-        population=every(stage("population")),
-        life_tables=every(stage("life_tables")),
-        fertility=every(stage("fertility")),
-        draws=every(stage("draws")),
-        indicators=every(stage("indicators")),
+        countries=awaited(SUMMARY.values(), **SUMMED),
         groups=extract("groups"),
         stamps=stamps("aggregate_groups", "countries"),
     output:
-        indicators=RESULTS / "summary/indicators.parquet",
-        aggregates=RESULTS / "summary/aggregates.parquet",
+        **SUMMARY,
     log:
         log_of("aggregate_groups"),
     params:
         config=uses("aggregate_groups", "years", "uncertainty"),
         countries=lambda wildcards: index()["countries"],
+        reads=reads(**SUMMED),
         threads=2,
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -192,9 +192,15 @@ STAGES = list(STAGE_FILES)
 ESTIMATION = STAGES[STAGES.index("crvs_errors") : STAGES.index("baseline_mortality")]
 
 
-def country_files(wildcards):
-    which = {name: "estimated_mortality" if name in ESTIMATION else "countries" for name in STAGES}
-    return [path for name in STAGES for path in every(stage(name), which[name])(wildcards)]
+def country_files(codes):
+    estimated = set(index()["estimated_mortality"])
+    return [
+        path.format(country=code)
+        for name in STAGES
+        for code in codes
+        if code in estimated or name not in ESTIMATION
+        for path in stage(name)
+    ]
 
 
 def world_files(wildcards):
@@ -206,8 +212,7 @@ def world_files(wildcards):
 rule write_manifest:
     """Record what the results were made from."""
     input:
-        # Every stage leads here. Naming all their files would cost Snakemake time by the square of their number.
-        countries=every(stage("population")[0]),
+        # Every stage leads to the summary, and so here.
         world=world_files,
         summary=rules.aggregate_groups.output.indicators,
         index=from_checkpoint("index.json"),
@@ -221,6 +226,9 @@ rule write_manifest:
         config=uses("write_manifest", *SETTINGS),
         stage_code=dict(STAGE_CODE),
         folders=STAGES,
-        files=country_files,
+        files=lambda wildcards: country_files(index()["countries"]),
     run:
         execute(rule, input, output, params, wildcards, log)
+
+
+ESTIMATION_RULES = list(STAGE_CODE)

@@ -60,19 +60,28 @@ rule build_country_page:
         execute(rule, input, output, params, wildcards, log)
 
 
+PAGES = [*stage("checks"), *map(str, rules.build_country_page.output)]
+METHODS = {
+    "observations": stage("observations"),
+    "adult": stage("adult_mortality"),
+    "routes": stage("mortality_routes"),
+}
+
+
+def overview_inputs(wildcards):
+    """The pages that are yet to be made, or were made after the overview. They lead to all else that it reads."""
+    made = oldest([REPORT / "index.html"])
+    newer = [path for path in every(PAGES)(wildcards) if oldest([path]) >= made >= 0]
+    return list(dict.fromkeys([*unfinished(PAGES, "run_checks", "build_country_page", "simulated")(wildcards), *newer]))
+
+
 rule build_overview:
     """Write the overview, the review queue and the files that all pages share."""
     input:
         manifest=MANIFEST,
         notes=rules.write_manifest.output.notes,
         indicators=rules.aggregate_groups.output.indicators,
-        checks=every(stage("checks")),
-        observations=every(stage("observations"), "estimated_mortality"),
-        adult=every(stage("adult_mortality"), "estimated_mortality"),
-        routes=every(stage("mortality_routes"), "estimated_mortality"),
-        locations=every(extract("locations")),
-        pages=every(str(rules.build_country_page.output.page)),
-        data=every(str(rules.build_country_page.output.data)),
+        pages=overview_inputs,
         stamps=stamps("build_overview"),
     output:
         index=REPORT / "index.html",
@@ -83,6 +92,8 @@ rule build_overview:
         log_of("build_overview"),
     params:
         config=uses("build_overview", "years", resources=WEB_FILES),
+        reads=lambda w: reads("estimated_mortality", **METHODS)(w)
+        | reads(checks=stage("checks"), locations=extract("locations"))(w),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -104,9 +115,8 @@ for which in CSV_SETS:
         name:
             f"export_csv_{which}"
         input:
-            **{name: every(files) for name, files in ESTIMATES.items()},
+            countries=awaited(csv_files(which), **ESTIMATES, locations=extract("locations")),
             aggregates=rules.aggregate_groups.output.aggregates,
-            locations=every(extract("locations")),
             stamps=stamps("export_csv", "countries", "simulated"),
         output:
             files=csv_files(which),
@@ -115,6 +125,7 @@ for which in CSV_SETS:
         params:
             config=uses("export_csv", "years"),
             which=which,
+            reads=reads(**ESTIMATES, locations=extract("locations")),
             simulated=is_simulated,
         run:
             execute("export_csv", input, output, params, wildcards, log)
@@ -143,15 +154,16 @@ def missing(files):
 
 
 def estimate_files(wildcards):
-    deleted = missing([*country_files(wildcards), *world_files(wildcards)])
+    deleted = missing(
+        [*country_files([code for code in index()["countries"] if code not in settled()]), *world_files(wildcards)]
+    )
     return [*deleted, *rules.aggregate_groups.output, *rules.write_manifest.output]
 
 
 def report_files(wildcards):
-    pages = every([*stage("checks"), *map(str, rules.build_country_page.output)])
-    return [*estimate_files(wildcards), *missing(pages(wildcards)), *map(str, rules.build_overview.output)]
+    return [*estimate_files(wildcards), *missing(every(PAGES)(wildcards)), *map(str, rules.build_overview.output)]
 
 
 def export_files(wildcards):
-    workbooks = every(str(rules.export_workbook.output.workbook))(wildcards)
+    workbooks = unfinished(str(rules.export_workbook.output.workbook), "export_workbook", "simulated")(wildcards)
     return [*estimate_files(wildcards), *workbooks, *(file for which in CSV_SETS for file in csv_files(which))]

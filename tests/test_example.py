@@ -48,7 +48,9 @@ def test_a_stage_reads_whole_and_holds_no_impossible_value(example, stage):
 
 def test_all_files_of_a_stage_have_one_schema(example):
     for stage in lexisflow.open_results(example.results).stages:
-        assert len({str(pq.read_schema(file).remove_metadata()) for file in (example.results / stage).iterdir()}) == 1, stage
+        assert (
+            len({str(pq.read_schema(file).remove_metadata()) for file in (example.results / stage).iterdir()}) == 1
+        ), stage
 
 
 def test_the_balancing_equation_holds_for_countries_and_groups(summary):

@@ -78,6 +78,23 @@ def test_deleted_intermediates_come_back(project):
     assert "Nothing to be done" in project.run("estimates")
 
 
+def test_a_settled_country_is_left_out_of_the_graph_until_any_of_its_files_changes(project):
+    assert "country=MEX" not in project.run("estimates", "--debug-dag")
+    before = project.contents()
+    (project.results / "crvs_errors/MEX_male.parquet").touch()
+    assert countries_in(project.rewritten("estimates")) == {"MEX"}
+    assert project.contents() == before
+
+
+def test_the_report_and_exports_catch_up_with_estimates_made_without_them(project):
+    project.run()
+    project.edit("deaths", more_deaths("SWE"))
+    project.run("estimates")
+    written = project.rewritten()
+    assert {"report/index.html", "report/data/SWE.js", "exports/workbooks/SWE.xlsx"} <= written
+    assert sum(name.startswith("exports/csv") for name in written) == 9 and not any("MEX" in name for name in written)
+
+
 def test_a_setting_reruns_its_stages_and_refits_the_world(project):
     project.settings["inclusion"] = {"max_recall_lag": 9}
     written = project.rewritten("estimates")

@@ -4,6 +4,8 @@ force-use-threads: true
 scheduler: greedy
 # The scheduler looks at the inputs of every ready job each time that one finishes, unless it is given a sample.
 scheduler-subsample: 8
+# Changes of code and settings are seen through stamp files. The inputs of the summaries vary with what has changed.
+rerun-triggers: mtime
 rerun-incomplete: true
 # The workflow locks the results folder itself, with a lock that ends with its process: a killed run needs no --unlock.
 nolock: true

@@ -7,23 +7,31 @@ latency-wait: 60
 
 # A country's jobs between two world rules are submitted together, ten countries at a time.
 groups:
-  choose_series: observations
-  prepare_previous: observations
+  choose_series: start
+  prepare_previous: start
+  observe_fertility: start
+  estimate_fertility: observations
+  adjust_censuses: observations
+  estimate_denominators: observations
   simulate_crvs_errors: observations
   impute_sampling_errors: observations
   select_observations: observations
   adjust_bias: bias
-  estimate_adult_mortality: population
-  build_baseline: population
-  assemble_components: population
+  estimate_adult_mortality: mortality
+  build_baseline: mortality
+  reconstruct_population: mortality
+  balance_migration: population
   add_crises: population
   build_life_tables: population
   project_population: population
+  draw_intervals: population
   run_checks: population
   build_country_page: population
   export_workbook: population
 group-components:
+  start: 20
   observations: 10
+  mortality: 10
   bias: 50
   population: 10
 
