@@ -45,6 +45,7 @@ def score(results, hidden):
             for variant, of_variant in rows.groupby("variant")
         }
     )
+    assert len(found) == len(censuses), "some countries have no results"
     error = found.medium / censuses.adjusted - 1
     print(f"{len(found)} censuses: median absolute error {error.abs().median():.2%} (signed {error.median():+.2%})")
     for level in (80, 95):

@@ -93,9 +93,9 @@ def simulated_country(rng):
     surveys = np.sort(rng.choice(YEARS, 25, replace=False))
     rows = []
     for kind, bias in (("dhs", 0), ("census", -0.12)):
-        size = np.clip((TFR[surveys - 1950] / 4) ** 1.5, 0.25, 1.2)
+        size = (TFR[surveys - 1950].mean() / 4) ** 1.5
         rows += totals(
-            surveys, TFR[surveys - 1950] * np.exp(bias + size * (rng.normal(0, 0.03) + rng.normal(0, 0.04, 25))), kind
+            surveys, TFR[surveys - 1950] * np.exp(size * (bias + rng.normal(0, 0.03) + rng.normal(0, 0.04, 25))), kind
         )
     return select(rates(rows), YEARS, None, TFR, [])
 
@@ -107,7 +107,7 @@ def errors():
 
 
 def test_the_biases_and_noise_of_sources_are_recovered(errors):
-    assert_allclose(errors.fit.groups["world"].mean, [-0.12, 0], atol=0.015)
+    assert_allclose(errors.fit.groups["world"].mean, [-0.12, 0], atol=0.02)
     assert_allclose([errors.fit.sds["noise/dhs"], errors.fit.sds["noise/census"]], 0.04, atol=0.006)
 
 

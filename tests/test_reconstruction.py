@@ -122,6 +122,11 @@ def test_residuals_reproduce_a_benchmark_that_no_pattern_could():
     assert_allclose(people[25, :, :80], benchmarks[2].counts[:, :80], rtol=1e-4)
 
 
+def test_an_exodus_before_the_last_census_does_not_empty_the_country():
+    falling = [Benchmark(t, CLOSED[int(t)] * share, "good", 0.003) for t, share in ((0.0, 1), (5.0, 0.6), (10.0, 0.2))]
+    assert problem(falling, "auto").solve(SX).fit.components.populations(SX)[-1].sum() > 0.001 * SIZE[0]
+
+
 def test_errors_of_age_are_not_turned_into_migrants():
     benchmarks = benchmarks_of(COUNTRY)
     benchmarks[2] = replace(benchmarks[2], counts=benchmarks[2].counts * (1 + 0.3 * (-1) ** (AGES // 5)))

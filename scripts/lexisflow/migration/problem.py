@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from lexisflow.core.ages import Array
+from lexisflow.core.ccmpp import populations
 from lexisflow.core.components import Components
 from lexisflow.core.fields import below, prefixed
 from lexisflow.migration.balancing import balance
 from lexisflow.migration.benchmarks import AGE_SDS, REGISTER_SD, Benchmark
-from lexisflow.migration.prior import Totals
+from lexisflow.migration.prior import Totals, rate_correlation
 from lexisflow.migration.reconstruction import Directions, Reconstruction, rate_directions, reconstruct
 from lexisflow.migration.residual import gap_to, meet_benchmark
 
@@ -24,6 +25,8 @@ REMIX_SD, TOTAL_SD, ERA_YEARS = 0.4, 0.3, 25
 # A residual is taken for migration if it is at most this many times the fitted, or the usual, migration of its years.
 MOST_RESIDUAL = 3
 HEAVY_MIGRATION = 0.15  # of the population between two censuses, from which it outweighs the errors of a fair one
+LEAST_RATE = 0.001  # of migration, below which the errors of even a good census outweigh it
+RECENT_YEARS = 10
 LONGEST_RESIDUAL = 15  # years before a benchmark
 
 
@@ -91,14 +94,39 @@ class Problem:
         return cls(Components(**below(arrays, "known")), Directions(**directions), benchmarks, *rest)
 
     def solve(self, sx: Array) -> Solution:
-        """Totals with model patterns first; then, by the method, residuals at good benchmarks or GBD's surface."""
+        """After the last benchmark, the fitted migration of the years before it fades as its prior says.
+
+        Emigration also shrinks with the population, or it would empty a small island.
+        """
+        solution, smooth = self._fitted(sx)
+        at, first = solution.fit.components, int(np.ceil(max((b.time for b in self.benchmarks), default=len(sx))))
+        if first >= len(sx):
+            return solution
+        recent = (smooth - self.known.migration)[max(first - RECENT_YEARS, 0) : max(first, 1)].mean(axis=0)
+        fading = rate_correlation(len(sx) + RECENT_YEARS)[0, RECENT_YEARS // 2 :]
+        migration, people = at.migration.copy(), at.populations(sx)[first]
+        before = people.sum() + 1e-9
+        for t in range(first, len(sx)):
+            shrunk = min(people.sum() / before, 1) if recent.sum() < 0 else 1
+            migration[t] = self.known.migration[t] + recent * fading[t - first] * shrunk * self.free[t]
+            now = slice(t, t + 1)
+            people = populations(people, sx[now], at.asfr[now], at.srb[now], migration[now])[1]
+        return replace(solution, fit=replace(solution.fit, components=replace(at, migration=migration)))
+
+    def _fitted(self, sx: Array) -> tuple[Solution, Array]:
+        """Totals with model patterns first; then, by the method, residuals at good benchmarks or GBD's surface.
+
+        Also gives the migration without residuals, which is the part that can be carried on.
+        """
         fit = reconstruct(self.known, sx, self.directions, self.benchmarks, self.usual)
         components, years, refused = fit.components, np.arange(len(sx)), []
         by_age = np.zeros(len(sx), dtype=bool)
         if self.method == "bayesian" and self.benchmarks:
             # GBD holds fertility fixed. The totals' fit only tells how sure the result is.
             found = balance(self.known, sx, self.benchmarks, 0.1 * bool(len(self.directions.base)), self.free)
-            return Solution(replace(fit, components=found.components, converged=found.converged), self.free, [])
+            return Solution(
+                replace(fit, components=found.components, converged=found.converged), self.free, []
+            ), found.components.migration
         last, fitted = -np.inf, components.populations(sx)
         for benchmark in sorted((b for b in self.benchmarks if b.grade != "previous"), key=lambda b: b.time):
             end = round(benchmark.time)
@@ -113,8 +141,12 @@ class Problem:
             suited = benchmark.grade == "good" or (benchmark.grade == "fair" and likely > HEAVY_MIGRATION)
             if not pace.any() or self.method == "totals" or not (suited or self.method == "residual"):
                 continue
-            if self.method == "auto" and gross > MOST_RESIDUAL * likely and benchmark.own_sd > REGISTER_SD:
+            if (
+                self.method == "auto"
+                and (gross > MOST_RESIDUAL * likely or likely < LEAST_RATE * pace.sum())
+                and benchmark.own_sd > REGISTER_SD
+            ):
                 refused.append(benchmark.time)
             else:
                 components, by_age = meet_benchmark(components, sx, benchmark, pace), by_age | (pace > 0)
-        return Solution(replace(fit, components=components), by_age, refused)
+        return Solution(replace(fit, components=components), by_age, refused), fit.components.migration

@@ -19,7 +19,11 @@ from lexisflow.migration.benchmarks import Benchmark
 from lexisflow.migration.prior import SCALE_LOG_PRIOR, SCALES, rate_correlation
 
 NUDGE = 1e-3  # of a direction, for its derivative
-MOST_STEPS, TOLERANCE = 12, 0.003  # the last is the largest relative change in a total
+MOST_STEPS = 30
+HIGHEST_RATE, SETTLED_RATE = 0.08, 0.0005  # SDs of annual migration: the most for any country, and that of the largest
+# Changes in the log of any total: the most in a step, that which needs new derivatives, and that at which the fit is
+# done.
+LONGEST_STEP, STILL_LINEAR, TOLERANCE = 0.7, 0.05, 0.003
 # What the directions cannot fit in an age group: errors of mortality, and so many years of the usual migration.
 UNMODELLED_SD, UNMODELLED_YEARS, UNMODELLED_MEMORY = 0.015, 5, 20
 
@@ -151,22 +155,28 @@ def reconstruct(
     """`usual` is the SD of the rate of migration at a scale of 1."""
     weights, scale, converged = np.zeros(directions.parts[2].stop), 1.0, not benchmarks
     at, covariance = known, np.diag(directions.prior_sds(scale) ** 2)
-    now, effects, change = at.populations(sx), None, np.inf
+    now, effects, drift, change = at.populations(sx), None, np.inf, np.inf
+    # In a very large country, the misfit of its ages would otherwise pass for migration on a scale never seen.
+    highest = min(max(2, usual / SETTLED_RATE), HIGHEST_RATE / usual)
+    fitted = slice(int(max((b.time for b in benchmarks), default=0)) + 2)
     for step in range(MOST_STEPS * bool(benchmarks) * bool(len(weights))):
-        if effects is None or change > 0.05:
-            effects = directions.effects(at, sx, now)
+        if effects is None or drift > STILL_LINEAR:
+            effects, drift = directions.effects(at, sx, now), 0.0
         linear = Linear.of(benchmarks, now, effects, usual * scale)
         information = linear.information()
         score = linear.weighted() @ linear.misfit.ravel() + information @ weights
-        if step < 4:
-            scale = _best_scale(directions, information, score)
+        if step < 4 or (change > STILL_LINEAR and step < 10):
+            scale = min(_best_scale(directions, information, score), highest)
         covariance = linear.posterior(directions.prior_sds(scale))
-        move = covariance @ score - weights
-        logs = np.abs(np.tensordot(move[directions.parts[0]], directions.base, 1)).max(initial=0)
-        weights = weights + move * min(1, 0.7 / max(logs, 1e-9)) * (1 if step < 5 else 0.5)
-        before, at = now, directions.moved(known, weights)
-        now = at.populations(sx)
-        change = np.abs(np.log((now.sum(axis=(1, 2)) + 1) / (before.sum(axis=(1, 2)) + 1))).max()
+        move, before = (covariance @ score - weights) * (1 if step < 8 else 0.5), now
+        for _ in range(20):  # a step in counts that is meant as one in logs can overshoot to nobody at all
+            at = directions.moved(known, weights + move)
+            now = at.populations(sx)
+            change = np.abs(np.log((now[fitted].sum(axis=(1, 2)) + 1) / (before[fitted].sum(axis=(1, 2)) + 1))).max()
+            if change < LONGEST_STEP:
+                break
+            move /= 2
+        weights, drift = weights + move, drift + change
         if converged := step > 0 and change < TOLERANCE:
             break
     return Reconstruction(at, scale, covariance, converged or not len(weights))
