@@ -11,11 +11,12 @@ include: "rules/first_population.smk"
 include: "rules/observations.smk"
 include: "rules/mortality.smk"
 include: "rules/population.smk"
+include: "rules/projections.smk"
 include: "rules/report.smk"
 include: "rules/extracts.smk"
 
 
-# The estimates, the report and the exports.
+# The estimates, the projections, the report and the exports.
 rule all:
     default_target: True
     input:
@@ -29,8 +30,14 @@ rule estimates:
         estimate_files,
 
 
+rule projections:
+    """The estimates, and their projections: probabilistic, and by scenario."""
+    input:
+        projection_files,
+
+
 rule report:
-    """The estimates, and the static site in which to review them."""
+    """The estimates and projections, and the static site in which to review them."""
     input:
         report_files,
 

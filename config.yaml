@@ -8,7 +8,7 @@ seed: 1 # random streams derive from this, the stage, the country and the sex
 years:
   first: 1950 # the base population refers to 1 January of this year
   last_estimate: 2023 # last year of rates; the population runs to the next 1 January
-  last_projection: 2100 # reserved for projections, which this version does not make
+  last_projection: 2100 # last year of projected rates; set it to last_estimate for no projections
 
 extracts:
   unknown_countries: refuse # rows of countries not in `locations`: refuse, or skip with a note
@@ -73,6 +73,18 @@ reconstruction:
 uncertainty:
   draws: 400 # carried through to the intervals of countries and groups
   keep_draws: false # also write every draw's death rates by age, 60 MB a country
+
+projections:
+  trajectories: 2000 # joint futures of fertility, mortality and migration
+  from_base_draws: true # start each from a draw of the base population; false, as in WPP, from its estimate
+
+mcmc: # the world's parameters of the projection models
+  chains: 4
+  iterations: 24000 # per chain, after a warm-up of a quarter as many
+  least_countries: 30 # with fewer, the built-in world parameters are used
+  least_population: 90000 # smaller countries do not inform the world's parameters
+
+scenarios: {} # your own, beside the thirteen, such as {longer_lives: {e0_change: 3}} (docs/projections.md)
 
 checks: # sizes from which the review queue flags a country
   e0_jump: 1.5 # years of life expectancy, from one year without crises to the next

@@ -33,7 +33,7 @@ MANIFEST = f"{RESULTS}/manifest.json"
 ANCHORED = SETTINGS["reconstruction"]["anchor_to_previous"]
 ANCHORED = SETTINGS["mortality"]["anchor_to_previous"] if ANCHORED is None else ANCHORED
 SEXES = ["female", "male"]
-TARGETS = ["all", "estimates", "report", "exports", "consolidate"]
+TARGETS = ["all", "estimates", "projections", "report", "exports", "consolidate"]
 STAGE_FILES = {}  # the sexes of each stage folder's files
 STAGE_CODE = {}
 FINGERPRINTS = {}
@@ -65,7 +65,7 @@ def from_checkpoint(file):
 
 
 def extract(table):
-    whole = table == "groups" or table.startswith("standards/")
+    whole = table in ("groups", "ties") or table.startswith("standards/")
     return from_checkpoint(f"{table}.parquet" if whole else f"{table}/{{country}}.parquet")
 
 

@@ -155,6 +155,7 @@ rule draw_intervals:
         draws=stage("draws"),
         rates=stage("mortality_intervals"),
         people=stage("population_intervals"),
+        base=stage("base_draws", ["both"]),
         indicators=stage("indicators", ["both"]),
     log:
         log_of("draw_intervals", "country"),
@@ -164,6 +165,7 @@ rule draw_intervals:
         execute(rule, input, output, params, wildcards, log)
 
 
+COUNTRY_RULES = list(STAGE_CODE)
 SUMMARY = {name: RESULTS / f"summary/{name}.parquet" for name in ["indicators", "aggregates"]}
 SUMMED = {name: stage(name) for name in ["population", "life_tables", "fertility", "draws", "indicators"]}
 

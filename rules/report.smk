@@ -2,7 +2,7 @@
 
 REPORT = RESULTS / "report"
 WEB_FILES = list_files(PACKAGE / "report/templates") + list_files(PACKAGE / "report/assets")
-ESTIMATES = {name: stage(name) for name in ["population", "life_tables", "fertility"]}
+PROJECTED = ["trajectories", "projected_indicators", "peak"] * PROJECTING
 CSV_SETS = ["indicators", "population", "abridged", "female", "male", "both"]
 
 
@@ -22,7 +22,7 @@ def is_simulated(wildcards):
 rule run_checks:
     """Flag what an analyst should look at in one country."""
     input:
-        results_of(*STAGES),
+        results_of(*STAGES, *PROJECTED),
         crises=extract("crises"),
         previous_population=extract("previous/population"),
         previous_indicators=extract("previous/indicators"),
@@ -33,7 +33,7 @@ rule run_checks:
         log_of("run_checks", "country"),
     params:
         config=uses("run_checks", "years", "checks"),
-        stages=STAGES,
+        stages=STAGES + PROJECTED,
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -41,7 +41,7 @@ rule run_checks:
 rule build_country_page:
     """Write one country's page, and the data that it alone loads."""
     input:
-        results_of(*STAGES),
+        results_of(*STAGES, *PROJECTED),
         checks=stage("checks"),
         locations=extract("locations"),
         previous_population=extract("previous/population"),
@@ -54,7 +54,7 @@ rule build_country_page:
         log_of("build_country_page", "country"),
     params:
         config=uses("build_country_page", "years", resources=WEB_FILES),
-        stages=STAGES,
+        stages=STAGES + PROJECTED,
         simulated=is_simulated,
     run:
         execute(rule, input, output, params, wildcards, log)
@@ -68,20 +68,15 @@ METHODS = {
 }
 
 
-def overview_inputs(wildcards):
-    """The pages that are yet to be made, or were made after the overview. They lead to all else that it reads."""
-    made = oldest([REPORT / "index.html"])
-    newer = [path for path in every(PAGES)(wildcards) if oldest([path]) >= made >= 0]
-    return list(dict.fromkeys([*unfinished(PAGES, "run_checks", "build_country_page", "simulated")(wildcards), *newer]))
-
-
 rule build_overview:
     """Write the overview, the review queue and the files that all pages share."""
     input:
         manifest=MANIFEST,
         notes=rules.write_manifest.output.notes,
         indicators=rules.aggregate_groups.output.indicators,
-        pages=overview_inputs,
+        pages=every(PAGES),
+        joined=JOINED,
+        projections=list(rules.aggregate_projections.output) * PROJECTING,
         stamps=stamps("build_overview"),
     output:
         index=REPORT / "index.html",
@@ -160,8 +155,14 @@ def estimate_files(wildcards):
     return [*deleted, *rules.aggregate_groups.output, *rules.write_manifest.output]
 
 
+def projection_files(wildcards):
+    files = [path for name in PROJECTION_STAGES for path in every(stage(name))(wildcards)]
+    files += map(str, rules.aggregate_projections.output)
+    return [*estimate_files(wildcards), *missing(files * PROJECTING), *JOINED]
+
+
 def report_files(wildcards):
-    return [*estimate_files(wildcards), *missing(every(PAGES)(wildcards)), *map(str, rules.build_overview.output)]
+    return [*projection_files(wildcards), *missing(every(PAGES)(wildcards)), *map(str, rules.build_overview.output)]
 
 
 def export_files(wildcards):

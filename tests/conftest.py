@@ -47,7 +47,10 @@ def three_countries():
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory, three_countries):
     """The estimates of the three countries. Tests that change anything take a copy."""
-    project = Project(tmp_path_factory.mktemp("finished"), {"inputs": "inputs", "crvs": {"simulations": 200}})
+    project = Project(
+        tmp_path_factory.mktemp("finished"),
+        {"inputs": "inputs", "crvs": {"simulations": 200}, "projections": {"trajectories": 100}},
+    )
     write_tables(project.inputs, three_countries)
     project.run("estimates")
     return project

@@ -25,27 +25,41 @@ groups:
   build_life_tables: population
   project_population: population
   draw_intervals: population
-  run_checks: population
-  build_country_page: population
   export_workbook: population
+  prepare_projection: population
+  draw_trajectories: trajectories
+  project_scenarios: projection
+  project_trajectories: projection
+  run_checks: projection
+  build_country_page: projection
 group-components:
   start: 20
   observations: 10
   mortality: 10
   bias: 50
   population: 10
+  trajectories: 10
+  projection: 10
 
 # Megabytes and minutes, doubled at each retry. They are about 1.5 times the peak memory and longest job that
 # benchmarks/rule_resources.py measures for 235 countries, plus 400 MB and half a minute for Snakemake's own processes.
-# A country job needs under 450 MB of its own and a second, so the default is theirs, and that of the small world rules.
+# A country job needs under 600 MB of its own and a few seconds, so the default is theirs, and that of the small world rules.
 default-resources:
   mem_mb: 1100 * 2 ** (attempt - 1)
   runtime: 1 * 2 ** (attempt - 1)
 set-resources:
   fit_world_mortality: &longer
     runtime: 2 * 2 ** (attempt - 1)
+  fit_world_projection:
+    mem_mb: 1600 * 2 ** (attempt - 1)
+    runtime: 15 * 2 ** (attempt - 1)
+  aggregate_projections: &largest
+    mem_mb: 3500 * 2 ** (attempt - 1)
+    runtime: 4 * 2 ** (attempt - 1)
+  join_projections: *largest
+  sum_trajectories: *longer
   write_manifest: *longer
-  build_overview: *longer
+  build_overview: *largest
   aggregate_groups: &larger
     mem_mb: 1600 * 2 ** (attempt - 1)
     runtime: 2 * 2 ** (attempt - 1)

@@ -35,7 +35,10 @@ def _parser() -> argparse.ArgumentParser:
 
     run = add("run", "run", "build a revision, or what has changed in one", running)
     run.add_argument(
-        "target", nargs="?", default="all", choices=["all", "estimates", "report", "exports", "consolidate"]
+        "target",
+        nargs="?",
+        default="all",
+        choices=["all", "estimates", "projections", "report", "exports", "consolidate"],
     )
     add("consolidate", "run", "refit the world to the provisional countries", running).set_defaults(
         target="consolidate"

@@ -12,6 +12,7 @@ from lexisflow.core.series import mid_year
 
 ALL_SEXES = (*SEXES, "both")
 COUNTS = ("population", "births", "deaths", "exposure", "net_migration")
+BROAD_AGES = ((0, 15), (15, 65), (65, np.inf), (80, np.inf))
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,21 @@ def median_age(population: Array) -> Array:
     return np.clip((half - cumulated + population) / np.maximum(population, 1e-9), 0, 1).sum(axis=-1)
 
 
+def age_structure(people: Array, starts: Array = AGES) -> dict[str, Array]:
+    """From persons (..., age group). The dependency ratios are per person aged 15-64."""
+    young, middle, old, oldest = (
+        people[..., (starts >= low) & (starts < high)].sum(axis=-1) for low, high in BROAD_AGES
+    )
+    counts = {
+        "population_0_14": young,
+        "population_15_64": middle,
+        "population_65_plus": old,
+        "population_80_plus": oldest,
+    }
+    dependants = {"child": young, "old_age": old, "total": young + old}
+    return counts | {f"{name}_dependency": ratio(count, middle, 0) for name, count in dependants.items()}
+
+
 def indicators(estimates: Estimates, table: LifeTable) -> dict[str, Array]:
     """By name: arrays (year, `ALL_SEXES`), or (year,) for those of the whole population. `table` is its life tables."""
     totals = {name: with_both(getattr(estimates, name).sum(axis=-1)) for name in COUNTS}
@@ -68,6 +84,7 @@ def indicators(estimates: Estimates, table: LifeTable) -> dict[str, Array]:
     return totals | {
         "population_july": july,
         "median_age": median_age(with_both(estimates.population)),
+        **age_structure(estimates.population.sum(axis=1)),
         **{f"e{age}": table.ex[..., age] for age in (0, 15, 65, 80)},
         **{f"{span}q{start}": table.q(start, span) for start, span in [(0, 1), (0, 5), (15, 35), (15, 45), (60, 15)]},
         "tfr": tfr,

@@ -16,9 +16,9 @@ PATTERNS = (*_FAMILIES, "population")
 FLIGHT = 0.08
 
 
-def _rogers_castro(children: float) -> Array:
+def rogers_castro(children: float, rise: float = 20) -> Array:
     """Rogers and Castro's (1981) basic schedule of rates, applied to a young population to give shares."""
-    rates = children * np.exp(-0.1 * AGES) + 0.06 * np.exp(-0.1 * (AGES - 20) - np.exp(-0.4 * (AGES - 20))) + 0.003
+    rates = children * np.exp(-0.1 * AGES) + 0.06 * np.exp(-0.1 * (AGES - rise) - np.exp(-0.4 * (AGES - rise))) + 0.003
     shares = rates * np.exp(-((AGES / 60) ** 4))
     return shares / shares.sum()
 
@@ -29,7 +29,7 @@ def model_shares(families: pd.DataFrame, name: str, direction: str) -> Array:
     start, span, share = families[["age_start", "age_span", "share"]].to_numpy(float).T[..., None]
     if not (at := (family == name) & (way == direction) & (share[:, 0] > 0)).any():
         women, children = _FAMILIES[name]
-        return np.outer([women, 1 - women], _rogers_castro(children))
+        return np.outer([women, 1 - women], rogers_castro(children))
     start, span = start[at], np.maximum(span[at], 1)
     shares = (sex[at] == np.array(SEXES)[:, None]) @ (((start <= AGES) & (start + span > AGES)) * share[at] / span)
     # The published families run on to 120, and would fill a country of immigration with centenarians.

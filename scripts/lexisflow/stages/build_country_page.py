@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lexisflow.core.ages import AGES, FERTILE_AGES, SEXES, Array, sum_groups
 from lexisflow.core.aggregation import indicators
 from lexisflow.core.life_table import life_table
+from lexisflow.core.series import mid_year
 from lexisflow.fertility.schedules import in_groups
 from lexisflow.migration.benchmarks import Benchmark
 from lexisflow.report.method import Method, describe, route_spells
@@ -15,6 +17,7 @@ from lexisflow.stages.country_results import CountryResults, read_results
 from lexisflow.stages.job import Job
 
 SHOWN_AGES = AGES[:101]
+PROJECTED = ["population", "tfr", "e0", "net_migration", "old_age_dependency"]
 OBSERVATIONS = [
     *("sex", "indicator", "date", "source", "source_type", "method", "age_start", "age_span", "completeness"),
     *("q", "q_adjusted", "se_logit", "used", "reason"),
@@ -69,14 +72,22 @@ def _fertility(job: Job, asfr: Array) -> dict[str, Any]:
     }
 
 
-def _bounds(job: Job) -> dict[str, dict[str, Any]]:
+def _by_variant(rows: pd.DataFrame) -> dict[str, dict[str, Any]]:
     """By indicator and variant: lists by sex, then year."""
-    rows = job.read("indicators")
-    rows = rows[(rows.variant != "medium") & rows.indicator.isin(["e0", "tfr", "population_july"])]
     found: dict[str, dict[str, Any]] = {}
     for (name, variant), values in rows.groupby(["indicator", "variant"]):
         found.setdefault(name, {})[variant] = compact(values.value.to_numpy().reshape(values.sex.nunique(), -1))
     return found
+
+
+def _bounds(job: Job) -> dict[str, dict[str, Any]]:
+    rows = job.read("indicators")
+    return _by_variant(rows[(rows.variant != "medium") & rows.indicator.isin(["e0", "tfr", "population_july"])])
+
+
+def _projection(job: Job) -> dict[str, dict[str, Any]]:
+    rows = job.read("projected_indicators")
+    return _by_variant(rows[rows.indicator.isin(PROJECTED) | rows.indicator.str.startswith("growth_from")])
 
 
 def run(job: Job) -> None:
@@ -117,6 +128,8 @@ def run(job: Job) -> None:
             "child": columns_of(job.read("child_mortality").drop(columns="country")),
             "completeness": columns_of(job.read("completeness").drop(columns="country")),
         }
+    if projected := "peak" in job.inputs:
+        data |= {"projection": _projection(job), "old_age_dependency": compact(mid_year(figures["old_age_dependency"]))}
     write_data(job.outputs["data"][0], "COUNTRY", data)
     write_page(
         job.outputs["page"][0],
@@ -126,6 +139,8 @@ def run(job: Job) -> None:
         simulated=job.params["simulated"],
         years=job.years,
         figures=figures,
+        peak=job.read("peak").iloc[0].to_dict() if projected else None,
+        horizon=job.config.years.last_projection,
         method=method,
         spells=route_spells(routes),
         route_reason=routes.reason.iloc[0],

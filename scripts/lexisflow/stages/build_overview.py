@@ -4,11 +4,14 @@ import json
 from typing import Any
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from lexisflow.report.method import ADULT_COLUMNS, OBSERVATION_COLUMNS, ROUTE_COLUMNS, Method, describe
 from lexisflow.report.site import compact, copy_assets, write_data, write_page
 from lexisflow.review.checks import HIGHEST_SEVERITY
 from lexisflow.stages.job import Job
+from lexisflow.tables.store import read_arrow, read_table
+from lexisflow.tables.summaries import LABELS
 
 TRENDS = ["population", "e0", "tfr", "5q0", "45q15"]
 MOST_LINES = 8
@@ -36,9 +39,9 @@ def _methods(job: Job) -> dict[str, Method]:
     return {code: describe(observations.iloc[at.get(code, [])], rows, routes.get_group(code)) for code, rows in adult}
 
 
-def _trends(values: pd.DataFrame, places: pd.DataFrame) -> dict[str, Any]:
+def _trends(values: pd.DataFrame, places: pd.DataFrame, base: int) -> dict[str, Any]:
     """Every group's series, with the regions shown first; without groups, the largest countries'."""
-    size = values.loc["population"].iloc[:, -1].sort_values(ascending=False)
+    size = values.loc["population"][base].sort_values(ascending=False)
     groups = [name for name in size.index if name not in places.index]
     names = {name: name for name in groups} or dict(places.name[size.index[:MOST_LINES]])
     regions = [name for name in groups if name in set(places.region)]
@@ -46,6 +49,22 @@ def _trends(values: pd.DataFrame, places: pd.DataFrame) -> dict[str, Any]:
         "years": values.columns.tolist(),
         "shown": (regions or [name for name in names.values() if name != "World"])[:MOST_LINES],
         "series": {label: {name: compact(values.loc[name, key]) for name in TRENDS} for key, label in names.items()},
+    }
+
+
+def _outlook(job: Job, places: pd.DataFrame) -> dict[str, Any]:
+    """The groups' peaks, and how well each model's chains mixed."""
+    if not job.inputs.get("projections"):
+        return {"peaks": [], "fits": [], "horizon": None}
+    peaks, chains = (read_table([path]) for path in job.inputs["projections"][1:])
+    fits = chains.groupby("model", sort=False).agg(
+        {"countries": "first", "r_hat": "max", "ess": "min", "failed": "any"}
+    )
+    groups = peaks[~peaks.location.isin(places.index)]
+    return {
+        "peaks": list(groups.itertuples()),
+        "fits": list(fits.itertuples()),
+        "horizon": job.config.years.last_projection,
     }
 
 
@@ -57,7 +76,9 @@ def run(job: Job) -> None:
         _methods(job),
         job.years[-1],
     )
-    summary = job.read("indicators").query("sex == 'both' and variant == 'medium' and indicator in @TRENDS")
+    rows = read_arrow(job.inputs["indicators"][0], coded=LABELS)
+    wanted = (pc.field("sex") == "both") & (pc.field("variant") == "medium") & pc.field("indicator").isin(TRENDS)
+    summary = rows.filter(wanted).to_pandas().astype({"indicator": "str", "location": "str"})
     values = summary.pivot(index=["indicator", "location"], columns="year", values="value")
     counts = queue.groupby("country").priority.agg(["size", "max"]).reindex(places.index, fill_value=0)
     countries = [
@@ -68,7 +89,7 @@ def run(job: Job) -> None:
     ]
     shared = job.outputs["shared"][0]
     copy_assets(shared)
-    write_data(shared / "trends.js", "TRENDS", _trends(values, places) | {"simulated": manifest["simulated"]})
+    write_data(shared / "trends.js", "TRENDS", _trends(values, places, last + 1) | {"simulated": manifest["simulated"]})
     # Which countries are provisional is known only now, and must not make their pages out of date.
     write_data(shared / "provisional.js", "PROVISIONAL", manifest["provisional"])
     common = {"root": "", "simulated": manifest["simulated"], "years": job.years, "flag_count": len(queue)}
@@ -79,6 +100,7 @@ def run(job: Job) -> None:
         countries=countries,
         notes=run_notes,
         provisional=manifest["provisional"],
+        **_outlook(job, places),
         **common,
     )
     write_page(job.outputs["queue"][0], "queue.html", flags=list(queue.itertuples()), names=dict(places.name), **common)

@@ -43,5 +43,5 @@ def read_results(job: Job) -> CountryResults:
         job.read("censuses").dropna(subset="adjusted"),
         e0.reindex(job.years, columns=pd.Index(SEXES)).to_numpy(float),
         july,
-        list(dict.fromkeys(notes)),
+        list({(note.kind, note.text): note for note in notes}.values()),
     )

@@ -71,6 +71,7 @@ def run(job: Job) -> None:
     groups = sum_groups(estimates.population, FIVES)
     limits = bounds(people if varies(totals) else people * np.nan, groups)
     job.write_cubes("people", {"population": groups} | limits, FIVES)
+    job.write_arrays("base", {"ratios": (people[-1] + 1e-9) / (groups[-1, ..., None] + 1e-9)})
     variants = indicators_with_bounds(estimates, drawn_counts(estimates, factors, totals, np.exp(tfr)))
     job.write("indicators", indicator_rows(job.country, job.years[0], variants).rename_columns({"location": "country"}))
     if "kept" in job.outputs:

@@ -77,6 +77,9 @@ class Job:
         """This country's one value of a setting, in lower case, or nothing."""
         return next(iter(self.setting(name)), "").lower()
 
+    def number(self, name: str, default: float) -> float:
+        return float(self.choice(name) or default)
+
     def write_both(self, name: str, frame: pd.DataFrame) -> None:
         """Write rows that concern both sexes together."""
         self.write(name, frame.assign(country=self.country, sex="both")[["country", "sex", *frame.columns]])
@@ -87,7 +90,7 @@ class Job:
     def write_world(self, name: str, frame: pd.DataFrame | pa.Table, pooled: Sequence[str]) -> None:
         """Write a world rule's file, with the checksums of the countries' files among the inputs named `pooled`."""
         path = self.outputs[name][0]
-        results = path.parents[1]
+        results = next(folder.parent for folder in path.parents if folder.name == "world")
         marks = {file.relative_to(results).as_posix(): checksum(file) for key in pooled for file in self.inputs[key]}
         write_table(path, frame, self.notes, {"ticket": self.params["ticket"], "pooled": marks})
 

@@ -36,6 +36,8 @@ CHARTS = {
     "estimate_denominators": "migration",
     "reconstruct_population": "misfit",
     "project_population": "change",
+    "draw_trajectories": "projected-population",
+    "project_trajectories": "projected-population",
 }
 
 

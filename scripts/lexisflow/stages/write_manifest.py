@@ -17,19 +17,23 @@ from lexisflow.workflow.receipts import RECEIPTS, Survey
 from lexisflow.workflow.staleness import read_index
 
 LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
-LATER_FOLDERS = ("checks", "report/countries", "report/data", "exports/workbooks")
+LATER_FOLDERS = (
+    *("projection_inputs", "trajectories", "projected_population", "scenarios", "scenario_inputs"),
+    *("population_trajectories", "projected_indicators", "peak"),
+    *("checks", "report/countries", "report/data", "exports/workbooks"),
+)
 
 
-def _country_of(file: str) -> str:
+def country_of(file: str) -> str:
     return file.rpartition("/")[2].partition(".")[0].partition("_")[0]
 
 
-def _provisional(job: Job, results: Path, countries: Collection[str]) -> set[str]:
+def provisional_among(job: Job, results: Path, countries: Collection[str]) -> set[str]:
     """Those of the countries whose files are no longer the ones that a world rule was fitted to."""
     changed = set()
     for world in job.inputs["world"]:
         for name, mark in read_pooled(world).items():
-            if (code := _country_of(name)) in countries and (
+            if (code := country_of(name)) in countries and (
                 not (results / name).exists() or checksum(results / name) != mark
             ):
                 changed.add(code)
@@ -40,13 +44,13 @@ def _receipts(job: Job, results: Path, index: dict[str, Any]) -> dict[str, Any]:
     """Every country's notes and whether it is provisional. Only changed countries' files are opened for them."""
     survey = Survey.of(results, index, job.params["folders"], job.params["stage_code"])
     kept = survey.receipts(results)
-    provisional = _provisional(job, results, changed := set(index["countries"]) - set(kept))
+    provisional = provisional_among(job, results, changed := set(index["countries"]) - set(kept))
     fresh: dict[str, Any] = {
         code: {"mark": survey.marks[code], "provisional": code in provisional, "notes": []} for code in changed
     }
     for file in job.params["files"]:
         # The files of the two sexes carry the same notes.
-        if (code := _country_of(file)) in changed and not file.endswith("_male.parquet"):
+        if (code := country_of(file)) in changed and not file.endswith("_male.parquet"):
             fresh[code]["notes"] += map(astuple, read_notes(Path(file)))
     return dict(sorted((kept | fresh).items()))
 
@@ -64,7 +68,7 @@ def _retire(results: Path, job: Job, countries: list[str]) -> list[str]:
         path
         for folder in LATER_FOLDERS
         for path in (results / folder).glob("[!.]*")
-        if _country_of(path.name) not in countries
+        if country_of(path.name) not in countries
     ]
     period = f"_{job.years[0]}-{job.years[-1]}.csv.gz"
     stale += [path for path in results.glob("exports/csv/*_????-????.csv.gz") if not path.name.endswith(period)]

@@ -8,7 +8,7 @@ import pandas as pd
 from lexisflow.errors import suggestion
 from lexisflow.tables.problems import Problems
 from lexisflow.tables.reading import Tables
-from lexisflow.tables.schemas import COUNTRY_SETTINGS
+from lexisflow.tables.schemas import COUNTRY_SETTINGS, NUMERIC_SETTINGS, SETTING_NEEDS
 
 COUNTRY_CODE = r"[A-Za-z0-9][A-Za-z0-9-]{1,19}"
 _INDICATOR_LIMITS = {"tfr": (0, 15), "srb": (0.5, 2), "1q0": (1e-6, 0.95), "5q0": (1e-6, 0.95), "e0": (1, 120)}
@@ -31,6 +31,10 @@ def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> N
     )
     twice = parents.isin(pd.MultiIndex.from_frame(groups[["group", "country"]]))
     problems.rows(groups, twice, "country", "its parent is in the group too, so it would be counted twice")
+
+    ties = tables["ties"]
+    stray = (ties.kind == "contiguous") & (~ties.other.isin(locations.country) | (ties.other == ties.country))
+    problems.rows(ties, stray, "other", "a neighbour must be the code of another country in `locations`")
 
     def cause_of(row: pd.Series) -> str:
         return f"{row.country!r} is not in `locations`; add it there, or set extracts.unknown_countries to skip"
@@ -103,6 +107,13 @@ def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
         if values:
             wrong = (settings.setting == name) & ~settings.value.str.lower().isin(values)
             problems.rows(settings, wrong, "value", f"{name} takes one of {', '.join(values)}")
+    numbers = pd.to_numeric(settings.value, errors="coerce")
+    for name, (low, high) in NUMERIC_SETTINGS.items():
+        wrong = (settings.setting == name) & ~numbers.between(low, high)
+        problems.rows(settings, wrong, "value", f"{name} takes a number from {low:g} to {high:g}, with a decimal point")
+    for name, other in SETTING_NEEDS.items():
+        alone = (settings.setting == name) & ~settings.country.isin(settings.country[settings.setting == other])
+        problems.rows(settings, alone, "setting", f"{name} needs a row for {other} too")
     censuses = ["exclude_census", "use_census"]
     no_year = settings.setting.isin(censuses) & ~settings.value.str.fullmatch(r"[0-9]{4}")
     problems.rows(settings, no_year, "value", "a census is named by its year, such as 2011")

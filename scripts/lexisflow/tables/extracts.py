@@ -22,7 +22,7 @@ def split_inputs(inputs: Inputs, skipped: Collection[str] = ()) -> Iterator[tupl
             defaults = default_crisis_patterns()[table.columns]
             table = pd.concat([table, defaults[~defaults.type.isin(table.type)]], ignore_index=True)
         hashes = pd.util.hash_pandas_object(table, index=False).to_numpy()
-        if "country" in table and name != "groups":
+        if "country" in table and name not in ("groups", "ties"):
             positions = table.groupby("country").indices
             parts = {f"{name}/{country}.parquet": positions.get(country, np.arange(0)) for country in inputs.countries}
         else:

@@ -75,6 +75,7 @@ SCHEMAS = {
         *(_optional(_text(name)) for name in PLACES),
     ),
     "groups": _table([_text("group"), COUNTRY]),
+    "ties": _table([COUNTRY, _text("kind", "contiguous", "coloniser"), _text("other")]),
     "settings": _table([COUNTRY, _text("setting"), _text("value")], _optional(_text("reason"))),
     "deaths": _table(
         [COUNTRY, YEAR, ANY_SEX, SOURCE, SERIES, _optional(_text("status", "final", "provisional")), *AGES_OR_UNKNOWN],
@@ -157,11 +158,18 @@ SCHEMAS = {
 }
 
 # Read and validated, so that a revision's folder is known to be sound, but used by no method of this version.
-UNUSED_TABLES = (
-    "orphanhood",
-    "standards/mortality_decline",
-)
+UNUSED_TABLES = ("orphanhood",)
 
+# Rows of the `settings` table that take a number, with its limits.
+NUMERIC_SETTINGS = {
+    **{f"e0_{name}_{end}": (0, 100) for name in ("delta1", "delta2", "delta3", "delta4") for end in ("min", "max")},
+    **{f"e0_{name}_{end}": (0, 2) for name in ("k", "z") for end in ("min", "max")},
+    **{f"migration_{name}": (1500, 2300) for name in ("from", "to", "baseline_year", "target_year")},
+    "migration_return_share": (0, 1),
+    "migration_target_rate": (-0.1, 0.1),
+}
+# Settings that mean nothing without another.
+SETTING_NEEDS = {"migration_return_share": "migration_baseline_year", "migration_target_year": "migration_target_rate"}
 # Rows of the `settings` table: the values that each takes, or nothing where it takes any text.
 COUNTRY_SETTINGS = {
     "anchor_to_previous": ("true", "false"),
@@ -188,5 +196,7 @@ COUNTRY_SETTINGS = {
     ),
     "old_age_from": ("70", "75", "80", "85", "90", "95", "100"),
     "mortality_projection": ("lee_carter", "pattern_of_decline", "model_life_table"),
-    "fertility_pattern_projection": (),
+    "fertility_pattern_projection": ("converging", "constant"),
+    "migration_limits": ("own", "world", "both"),
+    **dict.fromkeys(NUMERIC_SETTINGS, ()),
 }

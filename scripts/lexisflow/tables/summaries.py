@@ -9,6 +9,11 @@ from lexisflow.core.ages import Array
 from lexisflow.core.aggregation import ALL_SEXES
 
 LABELS = ("location", "sex", "indicator", "variant")
+# The indicators of 1 January that the estimates have, and so have for one more year than the others.
+STOCKS = (
+    *("population", "median_age", "population_0_14", "population_15_64", "population_65_plus", "population_80_plus"),
+    *("child_dependency", "old_age_dependency", "total_dependency"),
+)
 
 
 def indicator_rows(location: str, first_year: int, variants: Mapping[str, Mapping[str, Array]]) -> pa.Table:
@@ -17,7 +22,7 @@ def indicator_rows(location: str, first_year: int, variants: Mapping[str, Mappin
         (location, sex, name, variant, column)
         for variant, figures in variants.items()
         for name, values in figures.items()
-        for sex, column in (zip(ALL_SEXES, values.T, strict=True) if values.ndim == 2 else [("both", values)])
+        for sex, column in (zip(ALL_SEXES, values.T, strict=False) if values.ndim == 2 else [("both", values)])
     ]
     *labels, columns = zip(*series, strict=True)
     lengths = [len(column) for column in columns]
@@ -26,3 +31,18 @@ def indicator_rows(location: str, first_year: int, variants: Mapping[str, Mappin
     data["year"] = first_year + np.concatenate([np.arange(length) for length in lengths])
     data["value"] = np.concatenate(columns)
     return pa.table(data).select(["location", "year", "sex", "indicator", "variant", "value"])
+
+
+def projected_rows(location: str, years: range, variants: Mapping[str, Mapping[str, Array]]) -> pa.Table:
+    """As `indicator_rows`, without the figures of the base date, which belong to the estimates."""
+    parts = (
+        (
+            years[0] + extra,
+            {
+                variant: {name: values[extra:] for name, values in figures.items() if len(values) == len(years) + extra}
+                for variant, figures in variants.items()
+            },
+        )
+        for extra in (0, 1)
+    )
+    return pa.concat_tables([indicator_rows(location, first, figures) for first, figures in parts])

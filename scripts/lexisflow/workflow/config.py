@@ -15,6 +15,11 @@ from lexisflow.paths import WORKFLOW
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Year = Annotated[int, Field(ge=1700, le=2300)]
+VARIANTS = (
+    *("lower80", "upper80", "lower95", "upper95", "medium", "low", "high", "constant_fertility", "instant_replacement"),
+    *("no_fertility_below_18", "accelerated_abr_decline", "accelerated_abr_decline_with_recovery"),
+    *("constant_mortality", "no_change", "zero_migration", "instant_replacement_zero_migration", "momentum"),
+)
 
 
 class Section(BaseModel):
@@ -35,6 +40,10 @@ class Years(Section):
     @property
     def estimated(self) -> range:
         return range(self.first, self.last_estimate + 1)
+
+    @property
+    def projected(self) -> range:
+        return range(self.last_estimate + 1, self.last_projection + 1)
 
 
 class Extracts(Section):
@@ -118,6 +127,28 @@ class Uncertainty(Section):
     keep_draws: bool
 
 
+class Projections(Section):
+    trajectories: Annotated[int, Field(ge=40, le=20_000)]
+    from_base_draws: bool
+
+
+class Mcmc(Section):
+    chains: Annotated[int, Field(ge=2, le=64)]
+    iterations: Annotated[int, Field(ge=100, le=1_000_000)]
+    least_countries: Annotated[int, Field(ge=3)]
+    least_population: Annotated[float, Field(ge=0)]
+
+
+class Scenario(Section):
+    fertility: Literal[
+        "medium", "constant", "replacement", "none_below_18", "adolescent_decline", "adolescent_recovery"
+    ] = "medium"
+    tfr_change: Annotated[float, Field(ge=-3, le=3)] = 0
+    mortality: Literal["medium", "constant"] = "medium"
+    e0_change: Annotated[float, Field(ge=-15, le=15)] = 0
+    migration: Annotated[float, Field(ge=0, le=10)] = 1
+
+
 class Checks(Section):
     e0_jump: Positive
     e0_departure: Positive
@@ -151,7 +182,17 @@ class Config(Section):
     censuses: Censuses
     reconstruction: Reconstruction
     uncertainty: Uncertainty
+    projections: Projections
+    mcmc: Mcmc
+    scenarios: dict[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,49}$")], Scenario]
     checks: Checks
+
+    @field_validator("scenarios")
+    @classmethod
+    def _new(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        if taken := sorted(set(scenarios) & set(VARIANTS)):
+            raise ValueError(f"{taken[0]} is the name of a built-in variant")
+        return scenarios
 
     @field_validator("countries", mode="before")
     @classmethod

@@ -4,8 +4,10 @@
   const slider = document.getElementById("year");
   const which = document.getElementById("which-census");
   which.append(...data.censuses.map((census, i) => new Option(census.date.toFixed(1), i, true, true)));
-  const bySex = { lexis: lexisChart, e0: e0Chart, census: censusChart, misfit: misfitChart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart }) };
-  const state = () => ({ sex: chosen("sex"), indicator: chosen("indicator"), year: Number(slider.value), census: Number(which.value), rivals: document.getElementById("rivals")?.checked });
+  const scenario = document.getElementById("scenario");
+  scenario?.append(...SCENARIO_NAMES(data).map((name) => new Option(name.replaceAll("_", " "), name, false, name === "low")));
+  const bySex = { ...(scenario && PROJECTION_CHARTS), lexis: lexisChart, e0: e0Chart, census: censusChart, misfit: misfitChart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart }) };
+  const state = () => ({ sex: chosen("sex"), indicator: chosen("indicator"), year: Number(slider.value), census: Number(which.value), scenario: scenario?.value, rivals: document.getElementById("rivals")?.checked });
   const drawAll = (charts) => Object.entries(charts).forEach(([id, chart]) => draw(id, chart(data, state())));
 
   function showYear(year = slider.value) {
@@ -28,6 +30,7 @@
     links.append(Object.assign(document.createElement("button"), { type: "button", textContent: year, onclick: () => showYear(year) }));
   }
 
+  scenario?.addEventListener("change", () => drawAll(PROJECTION_CHARTS));
   slider.addEventListener("input", () => showYear());
   document.querySelectorAll(".controls, #rivals, #which-census").forEach((control) => control.addEventListener("change", () => drawAll(bySex)));
   drawAll({ ...bySex, population: populationChart, fertility: fertilityChart, asfr: asfrChart, srb: srbChart, migration: migrationChart, change: changeChart });
