@@ -1,8 +1,6 @@
 import numpy as np
-import pandas as pd
 import pytest
 
-from lexisflow.census.counts import whole_censuses
 from lexisflow.core.ages import AGES, SEXES
 from lexisflow.core.life_table import life_table
 from lexisflow.review import checks
@@ -15,12 +13,6 @@ def table(where=(), factor=1.0):
     mx = MX.copy()
     mx[where] *= factor
     return life_table(mx, SEXES)
-
-
-def census(date, source, people, ages=(0, 40)):
-    rows = pd.MultiIndex.from_product([SEXES, ages], names=["sex", "age_start"]).to_frame(index=False)
-    spans = np.tile([*np.diff(ages), -1], 2)
-    return rows.assign(date=date, source=source, concept=None, age_span=spans, population=people / len(rows))
 
 
 def test_sound_rates_raise_nothing():
@@ -56,9 +48,6 @@ def test_sex_ratios_and_departures():
     assert "+10.0%" in flag.text and flag.severity == pytest.approx(2)
 
 
-def test_a_census_reported_twice_counts_once_and_a_partial_one_not_at_all():
-    rows = [census(2001.2, "a", 800), census(2001.3, "b", 1000, (0, 20, 40)), census(2004.0, "a", 50, (15, 40))]
-    censuses, partial = whole_censuses(pd.concat(rows).astype({"concept": "str"}))
-    assert ([c.source for c in censuses], partial) == (["b"], [2004.0])
-    (flag,) = checks.census_gaps(YEARS, np.full(5, 1200), censuses, 0.075)
-    assert "+20.0% from the census count of 2001" in flag.text
+def test_a_gap_to_a_census_is_flagged_within_the_years_of_the_run():
+    (flag,) = checks.census_gaps(YEARS, np.full(5, 1200), np.array([1990, 2001.3]), np.array([10, 1000]), 0.075)
+    assert "+20.0% from the adjusted census of 2001" in flag.text
