@@ -1,6 +1,6 @@
 """Kill runs of the example at random moments, resume each, and compare it with an undisturbed run.
 
-python benchmarks/kill_and_resume.py [RUNS]
+python benchmarks/kill_and_resume.py [RUNS [SNAKEMAKE ARGUMENTS]]
 """
 
 import os
@@ -57,4 +57,5 @@ def main(runs=10):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    COMMAND += sys.argv[2:]
+    sys.exit(main(*map(int, sys.argv[1:2])))

@@ -189,6 +189,8 @@ def pooled(output, ticket, which="estimated_mortality", **files):
         asked, current = workflow.dag_settings, ticket(wildcards)
         refit = "consolidate" in asked.targets or asked.forceall or not workflow.is_main_process
         refit = refit or any(name in FINGERPRINTS for name in [*asked.forcerun, *asked.targets])
+        # Asking for a file puts its world rules into the graph before the checkpoint runs, and they cannot leave it.
+        refit = refit or (UNSPLIT and not set(asked.targets) <= set(TARGETS))
         if not refit and stored_ticket(Path(output.format_map(wildcards))) == current:
             return {"kept": f"{output}.kept".format_map(wildcards)}
         return {name: every(paths, which)(wildcards) for name, paths in files.items()}

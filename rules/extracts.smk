@@ -15,6 +15,7 @@ SPLIT = uses(
 TICKET = "unused"
 if workflow.is_main_process:
     TICKET = extracts_ticket(EXTRACTS, digest([FINGERPRINTS, SETTINGS["inputs"] and folder_state(INPUTS, RESULTS)]))
+UNSPLIT = not (EXTRACTS / "tickets" / TICKET).exists()
 
 
 localrules:

@@ -66,7 +66,7 @@ def test_a_notebook_user_can_rebuild_a_country_from_its_results(example):
         .pivot(index="year", columns="age", values="asfr")
         .reindex(columns=range(131), fill_value=0)
     )
-    srb = results.indicators("RWA", "srb").value
+    srb = results.indicators("RWA", "srb").query("year <= 2023").value
     again = lexisflow.ccmpp(
         cube(stored, "population")[0],
         cube(tables, "mx"),

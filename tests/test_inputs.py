@@ -63,13 +63,16 @@ def test_problems_in_several_tables_are_listed_together(tmp_path, rwanda):
 @pytest.mark.parametrize(
     ("missing", "message"),
     [
-        ("locations", "no table `locations`"),
-        ("previous/mortality", "no rows for RWA: add them, or give `supplied/mortality`"),
+        (["locations"], "no table `locations`"),
+        (
+            ["previous/mortality", "child_mortality", "deaths"],
+            "Nothing gives mortality for RWA: .*`supplied/mortality`",
+        ),
     ],
 )
 def test_a_missing_table_says_what_needs_it(tmp_path, rwanda, missing, message):
     with pytest.raises(InputError, match=message):
-        load(tmp_path, {name: table for name, table in rwanda.items() if name != missing})
+        load(tmp_path, {name: table for name, table in rwanda.items() if name not in missing})
 
 
 def test_a_supplied_table_must_be_whole(tmp_path, rwanda):

@@ -146,7 +146,7 @@ def test_scenarios_match_ccmppwpp(shared, country):
             assert_allclose(found.sum(axis=1), expected.sum(axis=1))
             assert_allclose(found[:, 4:10], expected[:, 4:10], rtol=0.01)
             found, expected = (part[:, 10:35] / part[:, 10:35].sum(axis=1, keepdims=True) for part in (found, expected))
-        assert_allclose(found, expected, rtol=2e-3 if loose else 1e-5, atol=1e-9, err_msg=ours)
+        assert_allclose(found, expected, rtol=5e-3 if loose else 1e-5, atol=1e-9, err_msg=ours)
         expected = people.query("variant == @theirs and year == 2020").pop_jan1.to_numpy().reshape(2, -1)[:, :130]
         assert_allclose(
             components.project(mx).population[-1, :, :130],

@@ -188,7 +188,11 @@ def test_counts_in_thousands_are_refused(tmp_path, three_countries, table, colum
 def test_check_lists_the_problems_of_cells_rows_and_tables_at_once(tmp_path, three_countries, capsys):
     deaths = three_countries["deaths"].astype({"deaths": object})
     deaths.loc[0, "deaths"], deaths.loc[1, "country"] = "x", "Atlantis"
-    tables = {name: table for name, table in three_countries.items() if name != "previous/fertility_pattern"}
+    tables = {
+        name: table
+        for name, table in three_countries.items()
+        if name not in ("previous/indicators", "births", "fertility_observations")
+    }
     assert main(["check", str(write_tables(tmp_path, tables | {"deaths": deaths}))]) == 1
     output = capsys.readouterr().out
     assert output.count("Error: ") == 3 and "'Atlantis' is not in" in output and "supplied/fertility" in output

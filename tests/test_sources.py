@@ -63,7 +63,9 @@ def test_our_exports_read_back_as_a_previous_revision(example):
         "Population1JanuaryBySingleAgeSex_Medium_1950-2023",
     ]
     tables = tables_of(*(folder / f"Lexisflow_{name}.csv.gz" for name in names))
-    summary = example.read("summary/indicators.parquet").rename(columns={"location": "country"})
+    summary = (
+        example.read("summary/indicators.parquet").query("variant == 'medium'").rename(columns={"location": "country"})
+    )
     both = tables["previous/indicators"].merge(summary, on=["country", "year", "sex", "indicator"])
     assert len(both) == 14 * 74 * 8
     assert_allclose(both.value_x, both.value_y, rtol=1e-3)

@@ -24,12 +24,13 @@ def stored_past(arrays: Mapping[str, Array]) -> Past:
 
 
 def _untreated_hiv(job: Job) -> tuple[Array, Array]:
-    """Per cent, in the estimated years and from the last of them on. Rows of `hiv` for later years are followed."""
+    """Per cent of women, in the estimated years and from the last on. Rows of `hiv` for later years are followed."""
     rows, ahead = job.read("hiv"), np.arange(job.years[-1], job.config.years.last_projection + 1)
     if peak_prevalence(rows, job.years) < job.config.mortality.hiv_prevalence:
         return np.zeros(len(job.years)), np.zeros(len(ahead))
-    known = np.arange(job.years[0], np.clip(rows.year.max(), ahead[0], ahead[-1]) + 1)
-    prevalence, art = hiv_series(rows, "both", known)
+    ends = rows.groupby("sex").year.max()
+    known = np.arange(job.years[0], np.clip(ends.get("female", ends.iloc[0]), ahead[0], ahead[-1]) + 1)
+    prevalence, art = hiv_series(rows, "female", known)
     later = future_hiv(prevalence[-1], art[-1], ahead[ahead >= known[-1]])
     untreated = 100 * np.append(prevalence[:-1], later[0]) * (1 - np.append(art[:-1], later[1]))
     return untreated[: len(job.years)], untreated[len(job.years) - 1 :]
