@@ -24,9 +24,10 @@ COMMAND = [
 
 
 def contents(folder):
-    """Workbooks hold the time of writing, and tickets the state of the inputs' files."""
+    """Workbooks hold the time of writing, and tickets and receipts the dates of files."""
     files = (path for path in (folder / "results").rglob("*") if path.is_file() and path.suffix != ".xlsx")
-    return {path.relative_to(folder): path.read_bytes() for path in files if not {"logs", "tickets"} & set(path.parts)}
+    dated = {"logs", "tickets", "receipts.json"}
+    return {path.relative_to(folder): path.read_bytes() for path in files if not dated & set(path.parts)}
 
 
 def main(runs=10):
@@ -37,7 +38,7 @@ def main(runs=10):
         subprocess.run(COMMAND, cwd=folders[0], check=True, capture_output=True)
         length, expected = time.monotonic() - started, contents(folders[0])
         for number, folder in enumerate(folders[1:]):
-            moment = length * 0.9 * (number + rng.random()) / runs
+            moment = length * 0.8 * (number + rng.random()) / runs
             with subprocess.Popen(COMMAND, cwd=folder, stderr=subprocess.DEVNULL, start_new_session=True) as run:
                 time.sleep(moment)
                 was_running = run.poll() is None

@@ -70,5 +70,6 @@ cd "$work"
   --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 5 \
   --seconds-between-status-checks 5 --group-components observations=7 bias=7 population=7 "$@"
 "$bin/snakemake" --snakefile "$root/Snakefile" --cores all --config results=local "$@"
-diff --recursive --brief --exclude logs --exclude tickets --exclude stamps --exclude manifest.json --exclude '*.xlsx' cluster local
+diff --recursive --brief --exclude logs --exclude tickets --exclude stamps --exclude receipts.json \
+  --exclude manifest.json --exclude '*.xlsx' cluster local
 echo "The results through SLURM are identical to the local ones. Both are in $work"
