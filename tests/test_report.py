@@ -90,6 +90,11 @@ def test_search_open_switch_sex_and_slide(example, browser):
     for panel in ("adult", "components", "child", "lexis", "e0", "population", "change"):
         assert len(browser.download(panel)) >= 74
 
+    browser.one("#scenario option[value=momentum]").click()
+    momentum = example.read("scenarios").query("country == 'RWA' and variant == 'momentum' and year == 2101")
+    assert browser.trace("projected-population", "momentum")["y"][-1] == pytest.approx(momentum.population.sum())
+    assert list(browser.download("projected-tfr").year) == list(range(2024, 2101))
+
     requests = browser.requests()
     assert all(url.startswith(report.as_uri()) for url in requests)
     assert [url.rsplit("/", 1)[1] for url in requests if "/data/" in url] == ["RWA.js"]
