@@ -80,7 +80,7 @@ projections:
 
 mcmc: # the world's parameters of the projection models
   chains: 4
-  iterations: 24000 # per chain, after a warm-up of a quarter as many
+  iterations: 24000 # per chain for the fertility transition, and a quarter as many for the others; warm-ups add a quarter
   least_countries: 30 # with fewer, the built-in world parameters are used
   least_population: 90000 # smaller countries do not inform the world's parameters
 

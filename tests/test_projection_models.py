@@ -10,7 +10,7 @@ from scipy.stats import truncnorm
 from lexisflow.inference.diagnostics import effective_size, r_hat
 from lexisflow.inference.mcmc import Hierarchy, Pooled, Prior, sample_unit, sample_world
 from lexisflow.projection.correlation import correlated_errors
-from lexisflow.projection.life_expectancy import History, fit_gap, future_hiv, gain_model
+from lexisflow.projection.life_expectancy import History, fit_gap, future_hiv, gain_model, project_e0
 from lexisflow.projection.migration_rates import Targets, extremes, project_rates, sample_rates_world
 from lexisflow.projection.outlook import peak
 from lexisflow.projection.tfr import recovery_model, recovery_start, transition_model, transition_start
@@ -106,19 +106,30 @@ def test_the_recovery_is_recovered(rng):
 def test_gains_in_life_expectancy_are_recovered(rng):
     histories = []
     for _ in range(40):
-        d1, d2, d3, d4, k = rng.normal([10, 35, 10, 18, 0.7], [2, 2, 2, 2, 0.1])
+        d1, d2, d3, d4, k = rng.normal([8, 38, 13, 19, 0.7], [2, 2, 1.5, 1.5, 0.1])
         z, e0 = truncnorm.rvs(-2, 0.5, 0.12, 0.02, random_state=rng), [rng.uniform(35, 60)]
         hiv = rng.uniform(0, 15) * np.sin(np.linspace(0, np.pi, 70)) ** 4 * (rng.random() < 0.3)
         shape = History(np.zeros(0), np.zeros(0), hiv)
-        for change in np.diff(hiv):
+        errors = lfilter([1, -0.9 * (1 - 0.25)], [1, -0.9], rng.normal(0, 0.6, 69))
+        for change, error in zip(np.diff(hiv), errors, strict=True):
             gain = k * expit(A * (e0[-1] - d1 - d2 / 2) / d2) + (z - k) * expit(
                 A * (e0[-1] - d1 - d2 - d3 - d4 / 2) / d4
             )
-            e0.append(e0[-1] + gain - 0.8 * change + rng.normal(0, 0.6 * shape.relative_sd(e0[-1])))
+            e0.append(e0[-1] + gain - 0.8 * change + error * shape.relative_sd(e0[-1]))
         histories.append(History(np.column_stack([e0, e0]), np.ones(70, bool), hiv))
     model = gain_model(histories)
-    truth = {"k_mean": (0.7, 0.1), "sd": (0.6, 0.02), "hiv_effect": (-0.8, 0.1)}
+    truth = {"k_mean": (0.7, 0.1), "sd": (0.6, 0.02), "hiv_effect": (-0.8, 0.15)}
+    truth |= {"memory": (0.9, 0.05), "lasting": (0.25, 0.04)}
     assert_recovers(model.names, sample_world(model, 2, 500, 500, rng), truth)
+
+
+def test_projected_e0_has_the_variance_of_its_lasting_errors(rng):
+    history = History(np.full((20, 2), 86.0), np.zeros(20, bool), np.zeros(20))
+    world = np.tile([10, 40, 12, 18, 0.7, 0.12, *[-8] * 6, 0.5, 0, 0.9, 0.2], (50, 1))
+    start, gap = np.full((20_000, 2), 95.0), np.array([0, 0, 1, 0, 0, 0.1, 3, 0.1])
+    paths = project_e0(history, start, np.zeros(31), (world, gap), {}, rng)[0]
+    weights = np.cumsum([1, *0.2 * 0.9 ** np.arange(1, 30)])
+    assert paths[:, -1, 0].std() == pytest.approx(0.5 * 0.285 * np.linalg.norm(weights), rel=0.02)
 
 
 def test_the_sex_gap_is_recovered(rng):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 from scipy.special import ndtr, ndtri
 
 from lexisflow.core.ages import Array
@@ -99,6 +100,21 @@ def _accepted(gain: Array, rng: Generator) -> Array:
     return gain > -rng.standard_exponential(gain.shape)
 
 
+@njit(cache=True, nogil=True)
+def _prior_gain(units: Array, moved: Array, mean: Array, sd: Array, low: Array, high: Array) -> Array:
+    """The change in the log prior (chain, unit) of a move, which is minus infinity outside the bounds."""
+    gain = np.zeros(units.shape[:2])
+    for chain in range(len(units)):
+        for c in range(units.shape[1]):
+            for j in range(units.shape[2]):
+                if not low[c, j] <= moved[chain, c, j] <= high[c, j]:
+                    gain[chain, c] = -np.inf
+                elif j < mean.shape[2]:
+                    before, after = units[chain, c, j] - mean[chain, 0, j], moved[chain, c, j] - mean[chain, 0, j]
+                    gain[chain, c] += (before**2 - after**2) / (2 * sd[chain, 0, j] ** 2)
+    return gain
+
+
 def _quantile(mean: Array, sd: Array, below: Array, mass: Array, share: Array) -> Array:
     return mean + sd * ndtri(np.clip(below + share * mass, 1e-15, 1 - 1e-15))
 
@@ -167,17 +183,15 @@ class _Chains:
         )
         fit = self.model.log_likelihood(moved, shared)
         taken = _accepted(fit - self.fit, self.rng)
-        self.units[taken], self.fit[taken] = moved[taken], fit[taken]
+        self.units[..., j] = np.where(taken, moved[..., j], self.units[..., j])
+        self.fit = np.where(taken, fit, self.fit)
 
     def move_units(self, pace: float, jump: bool = False) -> None:
         mean, sd, shared = self.model.split(self.world)
         moved = self.units + self._unit_steps(jump)
-        inside = moved.clip(*self.bounds)
-        fit = self.model.log_likelihood(inside, shared)
-        before, after = (
-            (((values[..., : self.count] - mean) / sd) ** 2).sum(axis=-1) for values in (self.units, moved)
-        )
-        taken = _accepted(fit - self.fit + (before - after) / 2, self.rng) & (inside == moved).all(axis=-1)
+        fit = self.model.log_likelihood(moved.clip(*self.bounds), shared)
+        gain = _prior_gain(self.units, moved, mean, sd, *self.bounds)
+        taken = _accepted(fit - self.fit + gain, self.rng)
         self.units, self.fit = np.where(taken[..., None], moved, self.units), np.where(taken, fit, self.fit)
         self.of_units.tune(taken, pace * (not jump))
 
@@ -195,7 +209,9 @@ class _Chains:
 
     def move_world_alone(self, pace: float, repeats: int) -> None:
         values = self.units[..., : self.count]
-        centre, spread = values.mean(axis=1, keepdims=True), values.var(axis=1, keepdims=True)
+        equal = np.full((1, values.shape[1]), 1 / values.shape[1])
+        centre = equal @ values
+        spread = equal @ (values - centre) ** 2
 
         def density(world: Array) -> Array:
             mean, sd, _ = self.model.split(world)
@@ -263,7 +279,7 @@ def sample_unit(model: Hierarchy, world: Array, bounds: Array, rng: Generator) -
     The chains start from the prior, and step along the differences between two others (ter Braak 2006) or draw from the
     prior again. Also gives how far any mean still moved over their second half, in SDs.
     """
-    (mean, sd, shared), count, chains = model.split(world), len(model.pooled), len(world)
+    (mean, sd, shared), chains = model.split(world), len(world)
     units = halfway = draw_units(model, world, bounds, rng)
     fit, usual = model.log_likelihood(units, shared), 2.38 / np.sqrt(2 * units.shape[-1])
     for step in range(REFIT_STEPS):
@@ -272,8 +288,7 @@ def sample_unit(model: Hierarchy, world: Array, bounds: Array, rng: Generator) -
         else:
             first, second = (np.arange(chains) + shift for shift in 1 + rng.choice(chains - 1, 2, replace=False))
             moved = units + usual * rng.choice([1, 0.4, 0.15]) * (units[first % chains] - units[second % chains])
-            before, after = ((((values[..., :count] - mean) / sd) ** 2).sum(axis=-1) for values in (units, moved))
-            gain = np.where(((moved >= bounds[0]) & (moved <= bounds[1])).all(axis=-1), (before - after) / 2, -np.inf)
+            gain = _prior_gain(units, moved, mean, sd, *bounds)
         proposed = model.log_likelihood(moved.clip(*bounds), shared)
         taken = _accepted(gain + proposed - fit, rng)
         units, fit = np.where(taken[..., None], moved, units), np.where(taken, proposed, fit)

@@ -10,18 +10,19 @@ from scipy.special import gammaln
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.mcmc import Generator, Hierarchy, Pooled, Prior, sample_unit
-from lexisflow.projection.likelihoods import expected_gain, gain_likelihood
+from lexisflow.projection.likelihoods import expected_gain, foretold_errors, gain_likelihood
 
 # Table II.1 of the WPP 2024 methodology, with k and z by the year: the world mean's prior, the upper limit, and tau.
+# The floors of the world's mean and of a country's value are those that the UN has set in bayesLife since WPP 2022.
 GAINS = {
-    name: Pooled(Prior(mean, sd, 0, upper), 0, upper, shape=2, rate=tau**2)
-    for name, mean, sd, upper, tau in [
-        ("delta1", 13.2183, 12.2311, 100, 19.1568),
-        ("delta2", 40.9121, 7.8385, 100, 22.4103),
-        ("delta3", 9.4620, 13.7835, 50, 14.8666),
-        ("delta4", 22.1044, 5.6280, 100, 21.5181),
-        ("k", 0.54956, 0.55354, 2, 0.55356),
-        ("z", 0.1254, 0.01428, 0.1306, 0.053),
+    name: Pooled(Prior(mean, sd, floors[0], upper), floors[1], upper, shape=2, rate=tau**2)
+    for name, mean, sd, floors, upper, tau in [
+        ("delta1", 13.2183, 12.2311, (5.9, 0.5), 100, 19.1568),
+        ("delta2", 40.9121, 7.8385, (36, 30.9), 100, 22.4103),
+        ("delta3", 9.4620, 13.7835, (10.1, 9.1), 50, 14.8666),
+        ("delta4", 22.1044, 5.6280, (15.5, 14.7), 100, 21.5181),
+        ("k", 0.54956, 0.55354, (0, 0), 2, 0.55356),
+        ("z", 0.1254, 0.01428, (0, 0), 0.1306, 0.053),
     ]
 }
 LARGEST_GAIN = 5
@@ -53,19 +54,24 @@ class History:
     def relative_sd(self, e0: Array) -> Array:
         return np.interp(e0, SD_LEVELS, SDS[bool(self.hiv.any())])
 
+    def gains(self) -> Array:
+        """The normal years' rows for `gain_likelihood`."""
+        e0 = self.e0[:-1, 0]
+        rows = np.stack([e0, np.diff(self.e0[:, 0]), np.diff(self.hiv), 1 / self.relative_sd(e0)])
+        return np.ascontiguousarray(rows[:, self.steps])
+
 
 def gain_model(histories: Sequence[History]) -> Hierarchy:
-    parts = [
-        np.stack([h.e0[:-1, 0], np.diff(h.e0[:, 0]), np.diff(h.hiv), 1 / h.relative_sd(h.e0[:-1, 0])])[:, h.steps]
-        for h in histories
-    ]
-    data, starts = np.ascontiguousarray(np.hstack(parts))[None], np.cumsum([0, *(part.shape[1] for part in parts)])
-    effect_sd = min(0.5 * data[0, 1].std() / data[0, 2].std(), 2) if data[0, 2].any() else 0.1
+    """The errors are ARMA(1, 1): a `lasting` share of each surprise returns in later years, and fades by `memory`."""
+    parts = [history.gains() for history in histories]
+    rows, starts = np.hstack(parts), np.cumsum([0, *(part.shape[1] for part in parts)])
+    effect_sd = min(0.5 * rows[1].std() / rows[2].std(), 2) if rows[2].any() else 0.1
 
     def likelihood(units: Array, shared: Array) -> Array:
-        return gain_likelihood(np.ascontiguousarray(units), np.ascontiguousarray(shared), data, starts)
+        return gain_likelihood(np.ascontiguousarray(units), np.ascontiguousarray(shared), rows, starts)
 
     shared = {"sd": Prior(1, low=0, high=10), "hiv_effect": Prior(0, effect_sd)}
+    shared |= {"memory": Prior(0.7, low=0, high=0.98), "lasting": Prior(0.2, low=0, high=1)}
     return Hierarchy(GAINS, shared, likelihood, np.zeros((len(histories), 0, 2)))
 
 
@@ -127,15 +133,15 @@ def project_e0(
         bounds[:, 0, j] = np.clip([limits.get(f"{name}_min", 0), limits.get(f"{name}_max", np.inf)], *bounds[:, 0, j])
     units, drift = sample_unit(model, worlds[0], bounds, rng)
     each = np.arange(len(start)) % len(units)
-    units, (sd, hiv_effect) = units[each], model.split(worlds[0])[2][each].T
+    units, shared = units[each], np.ascontiguousarray(model.split(worlds[0])[2][each])
+    sd, hiv_effect, memory, lasting = shared.T
+    unseen = len(history.e0) - 2 - history.steps.max(initial=0)
+    foretold = foretold_errors(units, shared, history.gains()) * memory**unseen
     e0, gap, paths = start[:, 0], start[:, 0] - start[:, 1], []
     for change in np.diff(hiv):
-        e0 = (
-            e0
-            + expected_gain(e0, units)
-            + hiv_effect * change
-            + sd * history.relative_sd(e0) * rng.standard_normal(len(e0))
-        )
+        surprise = sd * rng.standard_normal(len(e0))
+        e0 = e0 + expected_gain(e0, units) + hiv_effect * change + history.relative_sd(e0) * (foretold + surprise)
+        foretold = memory * (foretold + lasting * surprise)
         late = e0 > GAP_USED_TO
         expected = np.where(late, gap, _gap_design(_first_e0(history), gap, e0) @ beta)
         lowest, gap, again = np.minimum(gap, 0), gap.copy(), np.arange(len(e0))

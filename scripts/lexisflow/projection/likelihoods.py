@@ -1,7 +1,6 @@
-"""The double-logistic curves of fertility and life expectancy, and their likelihoods, compiled.
+"""The curves of fertility and life expectancy, and their likelihoods, compiled.
 
-The units' series lie end to end along the last axis of `data`, divided at `starts`. Its first axis has one row for all
-chains, or one for each.
+The units' series lie end to end along the last axis of their data, divided at `starts`.
 """
 
 import math
@@ -57,7 +56,10 @@ def fertility_decline(tfr: Array, units: Array) -> Array:
 
 @njit(**_OPTIONS)
 def transition_likelihood(units: Array, shared: Array, data: Array, starts: Array) -> Array:
-    """`data` (row, 3, year) holds a year's TFR, its change, and 1 before 1975. A unit's first error is given."""
+    """`data` (row, 3, year) holds a year's TFR, its change, and 1 before 1975.
+
+    It has one row for all chains, or one for each. A unit's first error is given.
+    """
     result, errors = np.zeros(units.shape[:2]), np.empty(data.shape[2] + 1)
     for chain in range(len(units)):
         rows = data[chain % len(data)]
@@ -74,6 +76,21 @@ def transition_likelihood(units: Array, shared: Array, data: Array, starts: Arra
                 squares += ((errors[t + 1] - memory * errors[t]) / sigma) ** 2
                 product *= sigma / 0.1
             result[chain, c] = -squares / 2 - math.log(product)
+    return result
+
+
+@njit(**_OPTIONS)
+def recovery_likelihood(units: Array, shared: Array, sums: Array) -> Array:
+    """`sums` (unit, 6) are those of 1, x, y, xx, xy and yy, where x is a year's TFR and y the next one's."""
+    result = np.empty(units.shape[:2])
+    for chain in range(len(units)):
+        weight, log_sd = 0.5 / shared[chain, 0] ** 2, math.log(shared[chain, 0])
+        for c in range(len(sums)):
+            n, x, y, xx, xy, yy = sums[c, 0], sums[c, 1], sums[c, 2], sums[c, 3], sums[c, 4], sums[c, 5]
+            slope = units[chain, c, 1]
+            constant = units[chain, c, 0] * (1 - slope)
+            squares = yy + slope * (slope * xx - 2 * xy) + constant * (n * constant + 2 * (slope * x - y))
+            result[chain, c] = -squares * weight - n * log_sd
     return result
 
 
@@ -94,21 +111,40 @@ def expected_gain(e0: Array, units: Array) -> Array:
     return np.array([_gain(e0[i], _gain_shape(units[i])) for i in range(len(e0))])
 
 
+@njit(inline="always", **_OPTIONS)
+def _surprises(unit: Array, shared: Array, rows: Array, start: int, end: int, errors: Array) -> tuple[float, float]:
+    """The sum of squares of what the earlier errors did not foretell, and the error that they foretell next."""
+    e0, gain, hiv, weight = rows[0, start:end], rows[1, start:], rows[2, start:], rows[3, start:]
+    shape, hiv_effect, memory, lasting = _gain_shape(unit), shared[1], shared[2], shared[3]
+    for t in range(len(e0)):
+        errors[t] = (gain[t] - _gain(e0[t], shape) - hiv_effect * hiv[t]) * weight[t]
+    kept, taken, squares, foretold = memory * (1 - lasting), memory * lasting, 0.0, 0.0
+    for t in range(len(e0)):
+        squares += (errors[t] - foretold) ** 2
+        foretold = kept * foretold + taken * errors[t]
+    return squares, foretold
+
+
 @njit(**_OPTIONS)
-def gain_likelihood(units: Array, shared: Array, data: Array, starts: Array) -> Array:
-    """`data` (row, 4, year) holds a year's e0, its gain, the change in untreated HIV, and 1 over the relative SD.
+def foretold_errors(units: Array, shared: Array, rows: Array) -> Array:
+    """For one country's `rows`, under each row of `units` and `shared`: the next gain's expected relative error."""
+    errors = np.empty(rows.shape[1])
+    return np.array([_surprises(units[i], shared[i], rows, 0, len(errors), errors)[1] for i in range(len(units))])
+
+
+@njit(**_OPTIONS)
+def gain_likelihood(units: Array, shared: Array, rows: Array, starts: Array) -> Array:
+    """`rows` (4, year) hold a year's e0, its gain, the change in untreated HIV, and 1 over the relative SD.
 
     The limits on the sum of the spans are soft, by a year: a wall would block every move of the world's parameters.
     """
-    result = np.zeros(units.shape[:2])
+    result, errors = np.zeros(units.shape[:2]), np.empty(rows.shape[1])
     for chain in range(len(units)):
-        rows, sd, hiv_effect = data[chain % len(data)], shared[chain, 0], shared[chain, 1]
+        sd = shared[chain, 0]
         for c in range(len(starts) - 1):
-            e0, gain = rows[0, starts[c] : starts[c + 1]], rows[1, starts[c] :]
-            hiv, weight, unit = rows[2, starts[c] :], rows[3, starts[c] :], units[chain, c]
-            shape, squares, span = _gain_shape(unit), 0.0, unit[0] + unit[1] + unit[2] + unit[3]
-            for t in range(len(e0)):
-                squares += ((gain[t] - _gain(e0[t], shape) - hiv_effect * hiv[t]) * weight[t]) ** 2
+            unit, years = units[chain, c], starts[c + 1] - starts[c]
+            squares = _surprises(unit, shared[chain], rows, starts[c], starts[c + 1], errors)[0]
+            span = unit[0] + unit[1] + unit[2] + unit[3]
             outside = max(span - SPAN_LIMITS[1], SPAN_LIMITS[0] - span, 0.0)
-            result[chain, c] = -squares / (2 * sd**2) - len(e0) * math.log(sd) - outside**2 / 2
+            result[chain, c] = -squares / (2 * sd**2) - years * math.log(sd) - outside**2 / 2
     return result

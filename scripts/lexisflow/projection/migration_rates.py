@@ -104,6 +104,10 @@ def world_extremes(series: Sequence[Array]) -> Array:
     return np.stack([np.quantile(own[:, 0], 1 - USUAL_EXTREME, axis=0), np.quantile(own[:, 1], USUAL_EXTREME, axis=0)])
 
 
+def widest(own: Array, usual: Array) -> Array:
+    return np.stack([np.minimum(own[0], usual[0]), np.maximum(own[1], usual[1])])
+
+
 def project_rates(
     last: float, parameters: Sequence[Array], limits: Array, shape: tuple[int, int], rng: Generator
 ) -> Array:

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.mcmc import Generator, Hierarchy, Pooled, Prior, draw_units, sample_unit
-from lexisflow.projection.likelihoods import LEAST_SD, fertility_decline, transition_likelihood
+from lexisflow.projection.likelihoods import LEAST_SD, fertility_decline, recovery_likelihood, transition_likelihood
 
 PEAK_WITHIN, LOWEST_PEAK, UNSEEN_PEAK = 0.53, 5.0, (5.5, 8.8)
 EARLY_BEFORE, LOWEST_TFR = 1975, 0.5
@@ -77,12 +77,10 @@ def transition_model(series: Sequence[Array], first_year: int, drawn: Array | No
 def recovery_model(series: Sequence[Array]) -> Hierarchy:
     """Phase III, from the years of each country that are in it."""
     pairs = [np.stack([tfr[:-1], tfr[1:]])[:, int(recovery_start(tfr)) :] for tfr in series]
-    n, x, y, xx, xy, yy = np.array([[len(a), a.sum(), b.sum(), a @ a, a @ b, b @ b] for a, b in pairs]).T
+    sums = np.array([[len(a), a.sum(), b.sum(), a @ a, a @ b, b @ b] for a, b in pairs])
 
     def likelihood(units: Array, shared: Array) -> Array:
-        slope, constant = units[..., 1], units[..., 0] * (1 - units[..., 1])
-        squares = yy + slope * (slope * xx - 2 * xy) + constant * (n * constant + 2 * (slope * x - y))
-        return -squares / (2 * shared**2) - n * np.log(shared)
+        return recovery_likelihood(np.ascontiguousarray(units), np.ascontiguousarray(shared), sums)
 
     return Hierarchy(RECOVERY, {"sd": Prior(0.1, low=0, high=0.5)}, likelihood, np.zeros((len(series), 0, 2)))
 

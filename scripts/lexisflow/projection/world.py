@@ -15,7 +15,7 @@ from lexisflow.projection.tfr import recovery_model, recovery_start, transition_
 
 MODELS = ("fertility_transition", "fertility_recovery", "life_expectancy", "migration")
 KEPT_DRAWS = 500
-# Phase III costs little more for many chains than for few, and needs them; migration's Gibbs steps need few sweeps.
+# Phase III costs little more for many chains than for few, and needs them; migration and e0 need few iterations.
 RECOVERY_CHAINS, QUICK_SHARE = 16, 0.25
 LEAST_RECOVERED = 1 / 3  # of the countries that a fit needs, those that must be in phase III for a fit of that
 LEAST_YEARS = 10
@@ -58,19 +58,26 @@ def _hierarchy(model: str, countries: Sequence[Past], first_year: int) -> Hierar
     return transition_model(series, first_year) if model == "fertility_transition" else recovery_model(series)
 
 
+def chain_length(model: str, iterations: int) -> int:
+    return iterations if model == "fertility_transition" else max(int(QUICK_SHARE * iterations), 40)
+
+
+def has_failed(summary: pd.DataFrame) -> pd.Series:
+    return (summary.r_hat > HIGHEST_R_HAT) | (summary.ess < LEAST_ESS)
+
+
 def fit_model(
     model: str, countries: Sequence[Past], first_year: int, chains: int, iterations: int, rng: Generator
 ) -> WorldFit:
     """Each chain has a warm-up of a quarter of its `iterations` before them."""
-    extras = np.zeros(0)
+    extras, iterations = np.zeros(0), chain_length(model, iterations)
     if model == "migration":
-        series, length = [c.rates for c in countries], max(int(QUICK_SHARE * iterations), 40)
+        series = [c.rates for c in countries]
         names, extras = NAMES, world_extremes(series).ravel()
-        draws = sample_rates_world(series, chains, length // 4, length, rng)
+        draws = sample_rates_world(series, chains, iterations // 4, iterations, rng)
     else:
         hierarchy = _hierarchy(model, countries, first_year)
-        if model == "fertility_recovery":
-            chains, iterations = RECOVERY_CHAINS * chains, max(int(QUICK_SHARE * iterations), 40)
+        chains *= RECOVERY_CHAINS if model == "fertility_recovery" else 1
         names, draws = hierarchy.names, sample_world(hierarchy, chains, iterations // 4, iterations, rng)
         extras = fit_gap([c.life for c in countries]) if model == "life_expectancy" else extras
     rows = [(one.mean(), one.std(), r_hat(one), effective_size(one)) for one in np.moveaxis(draws, -1, 0)]

@@ -52,13 +52,18 @@ def _by_age(group: str, estimates: Estimates, limits: dict[str, Array], first_ye
     ]
 
 
-def run(job: Job) -> None:
-    countries, first = job.params["countries"], job.config.years.first
+def whole_groups(job: Job) -> tuple[dict[str, list[str]], list[str]]:
+    """The groups whose members are all in the run, and the others' names. A sum of some members would be wrong."""
     members = {group: list(rows.country) for group, rows in job.read("groups").groupby("group")}
-    # The sum of some members under the name of the whole group would be a wrong number.
-    if partial := [group for group, codes in members.items() if not set(codes) <= set(countries)]:
+    partial = [group for group, codes in members.items() if not set(codes) <= set(job.params["countries"])]
+    return {group: codes for group, codes in members.items() if group not in partial}, partial
+
+
+def run(job: Job) -> None:
+    countries, first, (members, partial) = job.params["countries"], job.config.years.first, whole_groups(job)
+    if partial:
         job.note("choice", f"Groups with members that are not in this run are left out: {'; '.join(partial)}")
-    groups = [name for name in members if name not in partial]
+    groups = list(members)
     membership = np.reshape([np.isin(countries, members[name]) for name in groups], (len(groups), len(countries)))
 
     def summarise(g: int) -> tuple[pa.Table, list[pa.Table]]:

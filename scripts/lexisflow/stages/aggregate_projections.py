@@ -13,7 +13,8 @@ from lexisflow.core.aggregation import from_sums
 from lexisflow.core.fields import below
 from lexisflow.projection.outlook import peak, scenario_figures, trajectory_draws, variant_bounds
 from lexisflow.projection.trajectories import STARTS
-from lexisflow.projection.world import HIGHEST_R_HAT, LEAST_ESS, MODELS
+from lexisflow.projection.world import MODELS, has_failed
+from lexisflow.stages.aggregate_groups import whole_groups
 from lexisflow.stages.job import Job
 from lexisflow.stages.project_scenarios import run_scenario, scenario_names
 from lexisflow.tables.store import read_arrays, read_arrow
@@ -39,16 +40,12 @@ def _convergence(job: Job) -> pd.DataFrame:
         for name, row in below(fit, "summary").items()
     ]
     table = pd.DataFrame(rows, columns=["model", "countries", "parameter", "mean", "sd", "r_hat", "ess"])
-    return table.assign(failed=(table.r_hat > HIGHEST_R_HAT) | (table.ess < LEAST_ESS))
+    return table.assign(failed=has_failed(table))
 
 
 def run(job: Job) -> None:
     countries, years, count = job.params["countries"], job.config.years, job.config.projections.trajectories
-    members = {
-        group: [countries.index(code) for code in rows.country]
-        for group, rows in job.read("groups").groupby("group")
-        if set(rows.country) <= set(countries)
-    }
+    members = {group: [countries.index(code) for code in codes] for group, codes in whole_groups(job)[0].items()}
 
     def drawn(i: int) -> dict[str, Array]:
         path = job.inputs["populations"][i]

@@ -8,11 +8,10 @@ from scipy.ndimage import gaussian_filter1d
 from lexisflow.core.ages import SEXES, Array, group_of_age
 from lexisflow.core.intervals import indicator_draws
 from lexisflow.core.life_table import life_table
-from lexisflow.errors import InputError
 from lexisflow.migration.uncertainty import FIVES
 from lexisflow.projection.correlation import correlated_errors
 from lexisflow.projection.life_expectancy import GAINS, project_e0, with_recovery
-from lexisflow.projection.migration_rates import Targets, extremes, project_rates, sample_country
+from lexisflow.projection.migration_rates import Targets, extremes, project_rates, sample_country, widest
 from lexisflow.projection.tfr import project_tfr
 from lexisflow.projection.trajectories import Survival
 from lexisflow.projection.world import KEPT_DRAWS, MODELS
@@ -72,15 +71,8 @@ def _life_expectancy(job: Job, past: Arrays, factors: Array, world: Arrays) -> A
     table = life_table(job.cubes("baseline", "mx")[0][-1:], SEXES)
     drawn = indicator_draws(table, factors[-1:])["e0"][0].T.astype(float)
     start = (past["e0"][-1] + drawn - np.median(drawn, axis=0))[_past_draw(job)]
-    limits: dict[str, float] = {}
-    for name, prior in GAINS.items():
-        low, high = job.number(f"e0_{name}_min", prior.low), job.number(f"e0_{name}_max", prior.high)
-        if not prior.low <= low <= high <= prior.high:
-            raise InputError(
-                f"settings, {job.country}: e0_{name}_min and e0_{name}_max must be in order, within {prior.low:g} to "
-                f"{prior.high:g}"
-            )
-        limits |= {f"{name}_min": low, f"{name}_max": high}
+    names = [f"{name}_{end}" for name in GAINS for end in ("min", "max")]
+    limits = {name: float(value) for name in names if (value := job.choice(f"e0_{name}"))}
     fitted = world["draws"], world["extras"]
     paths, drift = project_e0(stored_past(past).life, start, past["hiv_ahead"], fitted, limits, job.random("e0"))
     _note_drift(job, "life expectancy", drift)
@@ -94,8 +86,7 @@ def _migration(job: Job, past: Arrays, world: Arrays, shape: tuple[int, int]) ->
         return np.zeros(shape)
     reference, usual = stored_past(past).rates, world["extras"].reshape(2, -1)
     own = extremes(reference)
-    widest = np.stack([np.minimum(own[0], usual[0]), np.maximum(own[1], usual[1])])
-    limits = {"own": own, "world": usual}.get(job.choice("migration_limits"), widest)
+    limits = {"own": own, "world": usual}.get(job.choice("migration_limits"), widest(own, usual))
     paths = project_rates(rates[-1], sample_country(reference, world["draws"], rng), limits, shape, rng)
     back, returning = job.choice("migration_baseline_year"), job.number("migration_return_share", 0)
     rate, since = job.choice("migration_target_rate"), job.number("migration_target_year", first)
@@ -117,7 +108,7 @@ def run(job: Job) -> None:
     e0 = _life_expectancy(job, past, factors, worlds["life_expectancy"])
     rates = _migration(job, past, worlds["migration"], shape)
     # Rates become counts in a first run under the medium mortality, since the world's balance needs counts.
-    survival = Survival.alike(assumed.mortality_at(np.median(e0, axis=0)), len(tfr))
+    survival = Survival.alike(assumed.mortality_at(e0.mean(axis=0)), len(tfr))
     paths = assumed.paths(drawn_bases(job, assumed.base), tfr, survival)
     kept, _, net = paths.run(lambda t, which, people: rates[which, t] * people.sum(axis=(1, 2)))
     columns = {"tfr": tfr, "e0_female": e0[..., 0], "e0_male": e0[..., 1], "unbalanced_migration": net}

@@ -6,7 +6,7 @@ import numpy as np
 
 from lexisflow.core.series import random_stream
 from lexisflow.paths import RESOURCES
-from lexisflow.projection.world import HIGHEST_R_HAT, LEAST_ESS, LEAST_RECOVERED, default_fit, fit_model, informing
+from lexisflow.projection.world import LEAST_RECOVERED, default_fit, fit_model, has_failed, informing
 from lexisflow.stages.job import Job
 from lexisflow.stages.prepare_projection import stored_past
 from lexisflow.tables.store import arrays_table, read_arrays
@@ -21,7 +21,7 @@ def run(job: Job) -> None:
     if fitted := len(countries) >= settings.least_countries * (LEAST_RECOVERED if model == "fertility_recovery" else 1):
         rng = random_stream(job.config.seed, job.rule, model)
         fit = fit_model(model, countries, job.config.years.first, settings.chains, settings.iterations, rng)
-        if len(failed := fit.summary[(fit.summary.r_hat > HIGHEST_R_HAT) | (fit.summary.ess < LEAST_ESS)]):
+        if len(failed := fit.summary[has_failed(fit.summary)]):
             job.note(
                 "not_converged",
                 f"The chains of the {title} model have R-hat up to {failed.r_hat.max():.3f} and effective sizes down "

@@ -38,7 +38,7 @@ def run(job: Job) -> None:
     drawn = read_trajectories(
         job.inputs["trajectories"][0], ["tfr", "e0_female", "e0_male"], job.config.projections.trajectories
     )
-    tfr, *e0 = np.median(drawn.astype(float), axis=1)
+    tfr, *e0 = drawn.astype(float).mean(axis=1)
     mx = assumed.mortality_at(np.stack(e0, axis=1))
     migration = assumed.paths(assumed.base[None], tfr[None], Survival.alike(mx, 1)).migration_by_age(
         balanced_migrants(job)[1]

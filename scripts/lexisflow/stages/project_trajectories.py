@@ -29,7 +29,7 @@ def run(job: Job) -> None:
         job.note("fallback", f"In {cut} trajectories emigration is cut, because it would take nearly everyone")
     scenarios = {name: run_scenario(arrays, name) for name in scenario_names(arrays)}
     total, figures = kept[..., :-1].sum(axis=-1), scenario_figures(scenarios)
-    if (miss := np.abs(figures["medium"]["e0"][:, :2] - np.median(e0, axis=0)).max()) > E0_TOLERANCE:
+    if (miss := np.abs(figures["medium"]["e0"][:, :2] - e0.mean(axis=0)).max()) > E0_TOLERANCE:
         job.note("not_converged", f"The projected death rates miss their life expectancy by up to {miss:.2f} years")
     draws = trajectory_draws(kept, total, scenarios["medium"].population)
     draws |= {"tfr": tfr.T, "e0": np.moveaxis(e0, 0, -1), "births": births.T, "net_migration": net.T}

@@ -8,7 +8,7 @@ import pandas as pd
 from lexisflow.errors import suggestion
 from lexisflow.tables.problems import Problems
 from lexisflow.tables.reading import Tables
-from lexisflow.tables.schemas import COUNTRY_SETTINGS, NUMERIC_SETTINGS, SETTING_NEEDS
+from lexisflow.tables.schemas import COUNTRY_SETTINGS, E0_CURVE_LIMITS, NUMERIC_SETTINGS, SETTING_NEEDS
 
 COUNTRY_CODE = r"[A-Za-z0-9][A-Za-z0-9-]{1,19}"
 _INDICATOR_LIMITS = {"tfr": (0, 15), "srb": (0.5, 2), "1q0": (1e-6, 0.95), "5q0": (1e-6, 0.95), "e0": (1, 120)}
@@ -111,6 +111,10 @@ def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
     for name, (low, high) in NUMERIC_SETTINGS.items():
         wrong = (settings.setting == name) & ~numbers.between(low, high)
         problems.rows(settings, wrong, "value", f"{name} takes a number from {low:g} to {high:g}, with a decimal point")
+    for name in E0_CURVE_LIMITS:
+        lowest = numbers.where(settings.setting == f"e0_{name}_min").groupby(settings.country).transform("max")
+        crossed = (settings.setting == f"e0_{name}_max") & (numbers < lowest)
+        problems.rows(settings, crossed, "value", f"e0_{name}_max is below e0_{name}_min")
     for name, other in SETTING_NEEDS.items():
         alone = (settings.setting == name) & ~settings.country.isin(settings.country[settings.setting == other])
         problems.rows(settings, alone, "setting", f"{name} needs a row for {other} too")

@@ -160,10 +160,16 @@ SCHEMAS = {
 # Read and validated, so that a revision's folder is known to be sound, but used by no method of this version.
 UNUSED_TABLES = ("orphanhood",)
 
+E0_CURVE_LIMITS: dict[str, tuple[float, float]] = {
+    "delta1": (0.5, 100),
+    "delta2": (30.9, 100),
+    "delta3": (9.1, 50),
+    "delta4": (14.7, 100),
+}
+E0_CURVE_LIMITS |= {"k": (0, 2), "z": (0, 0.1306)}
 # Rows of the `settings` table that take a number, with its limits.
 NUMERIC_SETTINGS = {
-    **{f"e0_{name}_{end}": (0, 100) for name in ("delta1", "delta2", "delta3", "delta4") for end in ("min", "max")},
-    **{f"e0_{name}_{end}": (0, 2) for name in ("k", "z") for end in ("min", "max")},
+    **{f"e0_{name}_{end}": limits for name, limits in E0_CURVE_LIMITS.items() for end in ("min", "max")},
     **{f"migration_{name}": (1500, 2300) for name in ("from", "to", "baseline_year", "target_year")},
     "migration_return_share": (0, 1),
     "migration_target_rate": (-0.1, 0.1),
