@@ -27,6 +27,24 @@ crvs:
   underreporting: reciprocal # total deaths are D/z; `printed` is the paper's D(2 - z)
   exposure_tolerance: 0.2 # exposures further than this share from the previous revision's are replaced by it
 
+surveys: # microdata
+  survival_weights: true # GBD's weights and zero-survivor correction for siblings; false leaves the respondent out instead
+  variance: linearisation # or jackknife, by leaving out one cluster at a time
+
+census_pairs: # the death distribution methods, and intercensal survival
+  longest_gap: 16 # years between two censuses beyond which they are not compared
+  max_migration: 0.01 # nor are they if annual net migration is over this share of the population
+  migration: true # allow for the net migration that the inputs or the previous revision give
+  trims: # the first and last five-year groups that each method uses, as in table B of the GBD 2019 appendix
+    {ggb: [5, 65], seg: [45, 80], ggb_seg: [5, 65], ccmpp: [55, 90], ccmpp_free_migration: [25, 90]}
+
+indirect: # methods whose estimates are used; the others' are only shown
+  orphanhood: true # from respondents of 15 and over
+  orphanhood_of_children: true
+  widowhood: true
+  household_deaths: true
+  intercensal_survival: true
+
 inclusion:
   min_completeness: 0.6 # registration below this is excluded
   min_45q15: 0.02 # lower values are excluded; the paper prints 0.2

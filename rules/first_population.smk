@@ -4,11 +4,7 @@
 def birth_inputs(wildcards):
     """Only registered births need denominators."""
     files = {"exposures": stage("registered_exposures"), "previous": stage("previous_revision")}
-    return (
-        for_country(wildcards, **files, pattern=extract("previous/fertility_pattern"))
-        if has("births")(wildcards)
-        else {}
-    )
+    return for_country(wildcards, **files) if has("births")(wildcards) else {}
 
 
 rule observe_fertility:
@@ -16,6 +12,8 @@ rule observe_fertility:
     input:
         unpack(birth_inputs),
         births=extract("births"),
+        surveys=stage("survey_estimates"),
+        pattern=extract("previous/fertility_pattern"),
         rates=extract("fertility_observations"),
         sex_ratios=extract("sex_ratios"),
         completeness=extract("birth_completeness"),
@@ -101,7 +99,7 @@ rule fit_census_errors:
     log:
         log_of("fit_census_errors"),
     params:
-        config=uses("fit_census_errors", "years", after=["prepare_previous"]),
+        config=uses("fit_census_errors", "years", after=["estimate_child_mortality"]),
         ticket=world_ticket("fit_census_errors"),
     run:
         execute(rule, input, output, params, wildcards, log)

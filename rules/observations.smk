@@ -1,6 +1,48 @@
 # From extracts to observations of adult mortality, with their errors and biases.
 
 
+rule compare_censuses:
+    """Estimate completeness and survival from each pair of censuses."""
+    input:
+        deaths=stage("registered_deaths"),
+        previous=stage("previous_revision"),
+        child=stage("child_mortality"),
+        denominators=stage("denominators"),
+        census_steps=stage("census_steps"),
+        censuses=stage("censuses"),
+        families=extract("standards/migration_families"),
+        stamps=stamps("compare_censuses"),
+    output:
+        pairs=stage("census_pairs"),
+    log:
+        log_of("compare_censuses", "country"),
+    params:
+        config=uses("compare_censuses", "years", "census_pairs", after=["estimate_denominators"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule fit_world_completeness:
+    """Relate adults' completeness to children's."""
+    input:
+        pooled(
+            world("completeness"),
+            world_ticket("fit_world_completeness"),
+            pairs=stage("census_pairs"),
+            locations=extract("locations"),
+        ),
+        stamps=stamps("fit_world_completeness", "countries"),
+    output:
+        fit=world("completeness"),
+    log:
+        log_of("fit_world_completeness"),
+    params:
+        config=uses("fit_world_completeness", "years", after=["compare_censuses"]),
+        ticket=world_ticket("fit_world_completeness"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
 rule simulate_crvs_errors:
     """Turn registered deaths into observations with stochastic errors."""
     input:
@@ -10,15 +52,42 @@ rule simulate_crvs_errors:
         denominators=stage("denominators"),
         life_tables=extract("empirical_life_tables"),
         completeness=extract("completeness"),
+        pairs=stage("census_pairs"),
+        world=world("completeness"),
+        locations=extract("locations"),
         settings=extract("settings"),
         stamps=stamps("simulate_crvs_errors"),
     output:
         errors=stage("crvs_errors"),
         completeness=stage("completeness"),
+        split=stage("split_deaths"),
     log:
         log_of("simulate_crvs_errors", "country"),
     params:
-        config=uses("simulate_crvs_errors", "seed", "years", "series", "crvs", after=["estimate_denominators"]),
+        config=uses("simulate_crvs_errors", "seed", "years", "series", "crvs", after=["fit_world_completeness"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule estimate_indirectly:
+    """Make observations from kin, household deaths, pairs of censuses and sibling microdata."""
+    input:
+        orphanhood=extract("orphanhood"),
+        widowhood=extract("widowhood"),
+        households=extract("household_deaths"),
+        published=extract("mortality_observations"),
+        hiv=extract("hiv"),
+        pairs=stage("census_pairs"),
+        surveys=stage("survey_estimates"),
+        previous=stage("previous_revision"),
+        fertility=stage("estimated_fertility"),
+        stamps=stamps("estimate_indirectly"),
+    output:
+        estimates=stage("indirect_estimates", ["both"]),
+    log:
+        log_of("estimate_indirectly", "country"),
+    params:
+        config=uses("estimate_indirectly", "years", "indirect", after=["compare_censuses"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -47,6 +116,8 @@ rule impute_sampling_errors:
     """Give surveys, censuses and estimates a sampling error on the logit scale."""
     input:
         observations=extract("mortality_observations"),
+        indirect=stage("indirect_estimates"),
+        surveys=stage("survey_estimates"),
         pooled=world("sampling_errors"),
         stamps=stamps("impute_sampling_errors"),
     output:
@@ -54,7 +125,7 @@ rule impute_sampling_errors:
     log:
         log_of("impute_sampling_errors", "country"),
     params:
-        config=uses("impute_sampling_errors", after=["pool_sampling_errors"]),
+        config=uses("impute_sampling_errors", after=["pool_sampling_errors", "estimate_indirectly"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 

@@ -191,7 +191,7 @@ rule aggregate_groups:
 
 STAGES = list(STAGE_FILES)
 # The stages of adult mortality exist only for countries whose mortality is estimated.
-ESTIMATION = STAGES[STAGES.index("crvs_errors") : STAGES.index("baseline_mortality")]
+ESTIMATION = STAGES[STAGES.index("census_pairs") : STAGES.index("baseline_mortality")]
 
 
 def country_files(codes):
@@ -206,7 +206,7 @@ def country_files(codes):
 
 
 def world_files(wildcards):
-    names = ["sampling_errors", "bias", "standards", *(f"adult_mortality_{sex}" for sex in SEXES)]
+    names = ["completeness", "sampling_errors", "bias", "standards", *(f"adult_mortality_{sex}" for sex in SEXES)]
     names = ["fertility", "census_errors", *(names if index()["estimated_mortality"] else [])]
     return [world(name) for name in names + (["migration"] if index()["balanced"] else [])]
 

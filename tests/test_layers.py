@@ -4,7 +4,7 @@ import ast
 
 from lexisflow.paths import PACKAGE
 
-METHODS = {"mortality", "fertility", "migration", "census", "projection", "simulation", "review"}
+METHODS = {"mortality", "fertility", "migration", "census", "projection", "simulation", "review", "indirect", "surveys"}
 MAY_IMPORT = {
     "core": set(),
     "inference": {"core"},

@@ -8,11 +8,15 @@ latency-wait: 60
 # A country's jobs between two world rules are submitted together, ten countries at a time.
 groups:
   choose_series: start
+  tabulate_surveys: start
   prepare_previous: start
+  estimate_child_mortality: start
   observe_fertility: start
-  estimate_fertility: observations
-  adjust_censuses: observations
-  estimate_denominators: observations
+  estimate_fertility: censuses
+  adjust_censuses: censuses
+  estimate_denominators: censuses
+  compare_censuses: censuses
+  estimate_indirectly: censuses
   simulate_crvs_errors: observations
   impute_sampling_errors: observations
   select_observations: observations
@@ -34,7 +38,8 @@ groups:
   build_country_page: projection
 group-components:
   start: 20
-  observations: 10
+  censuses: 10
+  observations: 20
   mortality: 10
   bias: 50
   population: 10

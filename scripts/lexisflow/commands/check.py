@@ -5,7 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from lexisflow.commands.settings import given_config
+from lexisflow.errors import InputError
 from lexisflow.tables.inputs import inspect_inputs
+from lexisflow.tables.microdata import read_survey
 from lexisflow.tables.problems import Problems
 from lexisflow.workflow.config import Config
 
@@ -13,6 +15,13 @@ from lexisflow.workflow.config import Config
 def report_on(folder: Path, config: Config, examples: int = 20) -> int:
     problems = Problems(examples=examples)
     inputs = inspect_inputs(folder, config, problems)
+    for (_, source), files in inputs.tables["microdata"].groupby(["country", "source"]):
+        notes: list[str] = []
+        try:
+            read_survey(folder, list(files.file), notes)
+        except InputError as error:
+            problems.errors.append(str(error))
+        problems.notes += [f"{source}: {note}" for note in notes]
     for kind, lines in (("Note", problems.notes), ("Error", problems.errors)):
         for line in lines:
             print(f"{kind}: {line}")

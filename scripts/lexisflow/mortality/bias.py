@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.hierarchy import Fit, GroupPrior, WalkPrior, fit_hierarchy
 from lexisflow.inference.units import Unit, covariance, invert
 from lexisflow.mortality.inclusion import REGISTRATION
-from lexisflow.mortality.indicators import safe_logit
+from lexisflow.mortality.indicators import logits_per_log_rate, safe_logit
 
 ADJUSTED_TYPES = ("census", "dhs", "survey", "panel", "estimate")
 # Prior SDs of the world's coefficients, in logits: per category, per log of 5q0 and per decade of recall.
@@ -82,3 +83,16 @@ def fitted_bias(rows: pd.DataFrame, world: WorldBias) -> tuple[Array, Array, Arr
         np.sqrt(np.maximum(np.diag(spread), 0)),
         gain.sum(axis=1).clip(0, 1),
     )
+
+
+def adjusted(rows: pd.DataFrame, world: WorldBias, previous_sd: float) -> pd.DataFrame:
+    """One country's rows of one sex and indicator, less their bias (equation 10) and with its variance."""
+    (bias, se_bias, absorbed), at = np.zeros((3, len(rows))), is_adjusted(rows).to_numpy()
+    if at.any():
+        bias[at], se_bias[at], absorbed[at] = fitted_bias(rows[at], world)
+    free = rows.q_crisis_free.to_numpy()
+    se_previous = absorbed * previous_sd * logits_per_log_rate(rows.q_previous.fillna(0.5).to_numpy())
+    columns = {"bias": bias, "se_bias": se_bias, "se_previous": se_previous}
+    columns["q_adjusted"] = np.where(bias == 0, free, expit(safe_logit(free) - bias))
+    columns["se_logit"] = np.linalg.norm([rows.se_sampling, rows.se_conversion, se_bias, se_previous], axis=0)
+    return pd.concat([rows, pd.DataFrame(columns, rows.index)], axis=1)

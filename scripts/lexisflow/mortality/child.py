@@ -45,11 +45,12 @@ def _crisis_free(q: Array, crisis_hazard: Array) -> Array:
 
 
 def child_mortality(
-    estimates: pd.DataFrame, indicators: pd.DataFrame, previous: Previous, years: Array
+    estimates: pd.DataFrame, indicators: pd.DataFrame, previous: Previous, years: Array, crisis_free: bool = False
 ) -> ChildMortality:
     """Levels come from `child_mortality`, else the previous revision's annual indicators, else its life tables.
 
     The ratio of boys to girls comes from the same three in the same order. Competing sources give their median.
+    The `estimates` hold crises unless they are `crisis_free`.
     """
     table = life_table(previous.mx, SEXES)
     given = estimates.groupby(["age_span", "sex", "year"]).q.median()
@@ -62,7 +63,8 @@ def child_mortality(
             for sex in (*SEXES, "both")
         )
         both = np.where(np.isnan(both), np.stack([girls, boys], axis=1) @ BIRTH_SHARES, both)
-        return _crisis_free(both, previous.crisis_mx[..., :span].sum(axis=-1) @ BIRTH_SHARES), boys / girls
+        toll = previous.crisis_mx[..., :span].sum(axis=-1) @ BIRTH_SHARES
+        return both if crisis_free and layer is given else _crisis_free(both, toll), boys / girls
 
     level = {span: table.q(0, span) @ BIRTH_SHARES for span in (1, 5)}
     ratio = {span: table.q(0, span)[:, 1] / table.q(0, span)[:, 0] for span in (1, 5)}

@@ -58,7 +58,7 @@ def assign_indicators(rows: pd.DataFrame) -> pd.DataFrame:
     reason = np.select(
         [duplicate, (rows.observed_sex == "both").to_numpy(), np.array([not names for names in informed], dtype=bool)],
         ["an exact duplicate of another row", "not by sex", "its ages inform none of the indicators"],
-        "",
+        rows.get("reason", ""),
     )
     rows = rows.assign(
         reason=reason, indicator=pd.Series([names or ["45q15"] for names in informed], rows.index, object)

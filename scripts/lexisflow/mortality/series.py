@@ -10,6 +10,7 @@ from lexisflow.core.ages import Array
 from lexisflow.mortality.indicators import INDICATORS
 
 MOST_UNKNOWN = 0.25
+NO_ADULT_AGES, NOT_BY_SEX = "adult ages are missing", "not by sex"
 EXCLUDED_SOURCE = "the source is excluded in the settings table"
 
 
@@ -49,9 +50,7 @@ def choose_series(
     adults = np.array([g.count[(g.start >= 15) & (g.start < 55)].sum() if g.covers(15, 55) else np.nan for g in groups])
     usable, years = (covered > 0) & (unknown <= MOST_UNKNOWN), series.year.to_numpy()
     sources, provisional = series.source.to_list(), (series.status == "provisional").to_list()
-    reasons = np.where(
-        unknown > MOST_UNKNOWN, "over a quarter of the ages are unknown", "adult ages are missing"
-    ).astype(object)
+    reasons = np.where(unknown > MOST_UNKNOWN, "over a quarter of the ages are unknown", NO_ADULT_AGES).astype(object)
     banned = series.source.isin(excluded).to_numpy()
     reasons[banned], usable = EXCLUDED_SOURCE, usable & ~banned
     for year in np.unique(years[usable]):

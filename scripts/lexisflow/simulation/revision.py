@@ -15,6 +15,7 @@ from lexisflow.core.series import mid_year, random_stream
 from lexisflow.mortality.hiv import peak_prevalence
 from lexisflow.mortality.indicators import INDICATORS
 from lexisflow.simulation.births import fertility_sources
+from lexisflow.simulation.kin import household_survey
 from lexisflow.simulation.rows import by_sex_and_age, slow_error
 from lexisflow.simulation.sources import Generator, Surveys, censuses, child_estimates, registration
 from lexisflow.simulation.truth import Truth, build_truth
@@ -101,6 +102,9 @@ def observe(truth: Truth, situation: str, rng: Generator) -> dict[str, pd.DataFr
             surveys.siblings(year)
     if situation != "sparse" and rng.random() < 0.9:
         surveys.estimates()
+    if situation in ("surveys", "hiv"):
+        own = rng.spawn(1)[0]
+        tables |= household_survey(truth, int(own.integers(1985, 2015)), own)
     return tables | {
         "mortality_observations": surveys.table_of_rows(),
         **censuses(truth, census_years, situation == "registration", rng),

@@ -22,6 +22,7 @@ OBSERVATIONS = [
     *("sex", "indicator", "date", "source", "source_type", "method", "age_start", "age_span", "completeness"),
     *("q", "q_adjusted", "se_logit", "used", "reason"),
 ]
+CHILD_OBSERVATIONS = ["observed_sex", "date", "source", "source_type", "method", "q", "reference", "used", "reason"]
 FERTILITY_OBSERVATIONS = [
     "indicator",
     "date",
@@ -126,6 +127,10 @@ def run(job: Job) -> None:
             "observations_outside": int((~shown).sum()),
             "adult": columns_of(adult.drop(columns="country")),
             "child": columns_of(job.read("child_mortality").drop(columns="country")),
+            "child_observations": columns_of(
+                job.read("child_observations").query("indicator == '5q0'")[CHILD_OBSERVATIONS]
+            ),
+            "census_pairs": columns_of(job.read("census_pairs").drop(columns=["country", "q"])),
             "completeness": columns_of(job.read("completeness").drop(columns="country")),
         }
     if projected := "peak" in job.inputs:

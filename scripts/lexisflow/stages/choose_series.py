@@ -4,7 +4,7 @@ import pandas as pd
 
 from lexisflow.core.ages import SEXES
 from lexisflow.core.series import year_ranges
-from lexisflow.mortality.series import choose_series
+from lexisflow.mortality.series import EXCLUDED_SOURCE, NOT_BY_SEX, choose_series
 from lexisflow.stages.job import Job
 
 
@@ -12,13 +12,15 @@ def run(job: Job) -> None:
     settings, excluded = job.config.series, job.setting("exclude_source")
     for table, value in (("deaths", "deaths"), ("exposures", "population")):
         rows = job.read(table)
-        if both := int((rows.sex == "both").sum()):
-            job.note("choice", f"{both:,} rows of {table} are not by sex and are not used")
-        parts = [
-            choose_series(rows[rows.sex == sex], value, settings.priority, settings.tolerance, excluded).assign(sex=sex)
-            for sex in SEXES
-        ]
-        resolved = pd.concat(parts, ignore_index=True)
+        parts = {
+            sex: choose_series(rows[rows.sex == sex], value, settings.priority, settings.tolerance, excluded)
+            for sex in ("both", *SEXES)
+            if sex != "both" or (rows.sex == sex).any()
+        }
+        if (both := parts.get("both")) is not None:
+            reason = both.reason.where(both.reason == EXCLUDED_SOURCE, NOT_BY_SEX)
+            parts["both"] = both.assign(chosen=False, reason=reason, series_id=-1 - both.series_id)
+        resolved = pd.concat([part.assign(sex=sex, observed_sex=sex) for sex, part in parts.items()], ignore_index=True)
         series = resolved.drop_duplicates(["sex", "series_id"])
         if len(years := series.year[series.chosen & series.contradictory].unique()):
             job.note(

@@ -19,4 +19,5 @@ def run(job: Job) -> None:
     first = replace(problem, method="auto" if problem.method == "bayesian" else problem.method).solve(sx)
     result = settle(first.fit.components, mx + crisis)
     people = mid_year(result.population) if job.config.reconstruction.iterate else rough
-    job.write_cubes("denominators", {"population": people + 1e-9, "exposure": result.exposure})
+    migrants = {"net_migration": result.net_migration, "prior_migration": problem.known.migration}
+    job.write_cubes("denominators", {"population": people + 1e-9, "exposure": result.exposure, **migrants})

@@ -1,6 +1,6 @@
 """What a country's estimation starts from: the previous revision, or rough figures that stand in for it.
 
-Mortality is made annual and crisis-free, and so is child mortality.
+Mortality is made annual and crisis-free.
 """
 
 import numpy as np
@@ -12,10 +12,10 @@ from lexisflow.core.graduation import spread_open_group
 from lexisflow.core.life_table import life_table
 from lexisflow.core.series import interpolation_matrix, year_ranges
 from lexisflow.errors import InputError
-from lexisflow.mortality.child import HIGHEST_INFANT_SHARE, child_error, child_mortality
 from lexisflow.mortality.completeness import stated_completeness
 from lexisflow.mortality.previous import Previous, prepare_previous, single_age_population
 from lexisflow.mortality.stand_in import rough_population, rough_rates
+from lexisflow.stages.child_observations import from_surveys
 from lexisflow.stages.crisis_tables import crisis_tables
 from lexisflow.stages.given_series import supplied_rates
 from lexisflow.stages.job import Job, supplied_cube
@@ -42,22 +42,33 @@ def _spread(job: Job, population: tuple[Array, Array], mx: Array) -> Array:
     return spread_open_group(people, life_table(mx, SEXES).nLx)
 
 
+def _rough_child_mortality(job: Job) -> pd.DataFrame:
+    """The table `child_mortality`, or else the ends of a line through the logs of the observations of 5q0."""
+    if len(given := job.read("child")):
+        return given
+    rows = pd.concat([from_surveys(job.read("surveys")), job.read("child_observations")])
+    rows = rows[(rows.indicator == "5q0") & (rows.q > 0)]
+    time, logs = rows.date - rows.date.mean(), np.log(rows.q)
+    ends = np.array([time.min(), time.max()] if len(rows) else [])
+    q = np.exp(logs.mean() + ends * (time * logs).sum() / ((time**2).sum() + 10))
+    return pd.DataFrame({"year": (rows.date.mean() + ends).astype(int), "age_span": 5, "q": q})
+
+
 def _stand_in(job: Job, population: tuple[Array, Array]) -> Previous:
     people, deaths = _spread(job, population, np.full((len(job.years), 2, 131), 0.2)), job.read("deaths")
     stated = [stated_completeness(job.read("completeness"), sex, job.years) for sex in SEXES]
     shares = np.stack([np.ones(len(job.years)) if z is None else z for z in stated], axis=1)
-    mx = rough_rates(job.read("child"), deaths[deaths.chosen], people * shares[..., None], job.years)
+    mx = rough_rates(_rough_child_mortality(job), deaths[deaths.chosen], people * shares[..., None], job.years)
     if mx is None:
         raise InputError(
-            f"{job.country} has no previous/mortality, no child_mortality, and no deaths under age 5 by sex in the "
+            f"{job.country} has no previous/mortality, no estimate or observation of child mortality, and no deaths "
+            "under age 5 by sex in the "
             "years of this run: add one of them"
         )
     job.note(
         "choice",
         "There is no previous revision of mortality: nothing is anchored, and surveys get the world's average bias",
     )
-    if job.read("child").empty:
-        job.note("fallback", "Child mortality is taken from registered deaths, with the completeness of adults'")
     return Previous(mx, np.maximum(crisis_tables(job).in_years(job.years).rates(people), -mx / 2), people)
 
 
@@ -76,29 +87,7 @@ def _previous(job: Job) -> tuple[Previous, str]:
 
 
 def run(job: Job) -> None:
-    (previous, origin), years = _previous(job), job.years
+    previous, origin = _previous(job)
     job.write_cubes(
         "previous", vars(previous) | {"stand_in": np.full(previous.mx.shape, origin != "previous_revision")}
     )
-    estimates, indicators = (job.read(name)[: 0 if origin == "supplied" else None] for name in ("child", "indicators"))
-    child = child_mortality(estimates, indicators, previous, years)
-    if origin != "supplied" and not child.estimated.all():
-        source = "the previous revision" if origin == "previous_revision" else "registration, or a fall of 3% a year,"
-        job.note(
-            "choice",
-            f"Child mortality follows {source} in {year_ranges(years[~child.estimated])}, which its own table lacks",
-        )
-    if child.infant_capped.any():
-        job.note(
-            "fallback", f"1q0 was cut to {HIGHEST_INFANT_SHARE:.0%} of 5q0 in {year_ranges(years[child.infant_capped])}"
-        )
-    error = job.config.previous.error_sd * (2 if origin == "stand_in" else 1)
-    columns = {
-        "basis": np.where(child.estimated, "child_mortality", origin),
-        "log_sd": child_error(estimates, years, child.estimated, error),
-    }
-    parts = [
-        pd.DataFrame({"sex": sex, "year": years, "q1": child.q1[:, s], "q5": child.q5[:, s], **columns})
-        for s, sex in enumerate(SEXES)
-    ]
-    job.write_by_sex("child", pd.concat(parts))

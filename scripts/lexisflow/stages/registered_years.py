@@ -34,7 +34,7 @@ def _offers(job: Job, population: Array, model: Array) -> dict[tuple[int, int], 
         verdicts.setdefault((row.sex, row.date, row.source, row.method), set()).add(row.reason)
     deaths, exposures = job.read("deaths"), job.read("exposures")
     deaths = rows_by(deaths[deaths.chosen], ["sex", "year"], [*AGE_COLUMNS, "deaths"])
-    exposures = rows_by(exposures, ["sex", "year", "source"], [*AGE_COLUMNS, "population"])
+    exposures = rows_by(exposures, ["observed_sex", "year", "source"], [*AGE_COLUMNS, "population"])
     tables = rows_by(job.read("life_tables"), ["sex", "year", "source"], [*AGE_COLUMNS, "qx"])
     offers, ragged = {}, []
     for row in chosen.itertuples():

@@ -27,6 +27,9 @@ NOTE_SEVERITY = {"fallback": 1.0, "not_converged": HIGHEST_SEVERITY}
 # The chart that shows the effect of a stage's fallback; the other stages work on adult mortality.
 CHARTS = {
     "prepare_previous": "child",
+    "estimate_child_mortality": "child",
+    "tabulate_surveys": "child",
+    "estimate_indirectly": "inquiries",
     "simulate_crvs_errors": "completeness",
     "build_baseline": "lexis",
     "add_crises": "e0",

@@ -5,14 +5,14 @@ import pandas as pd
 
 from lexisflow.core.ages import SEXES, Array, sum_groups
 from lexisflow.core.series import year_ranges
-from lexisflow.mortality.completeness import half_width, implied_completeness, stated_completeness
 from lexisflow.mortality.crvs import BANDS, life_table_rates, simulate_errors, to_bands
 from lexisflow.mortality.indicators import INDICATORS
 from lexisflow.mortality.series import EXCLUDED_SOURCE, source_rank
+from lexisflow.stages.annual_completeness import annual_completeness, from_censuses
 from lexisflow.stages.job import Job
+from lexisflow.stages.split_series import split_series
 
-# Estimates of completeness scatter by several points. One lower than this is believed even of a vetted source.
-VETTED_FROM = 0.85
+SPLIT_ERRORS = [f"se_{name}" for name in INDICATORS]
 PARTLY_ESTIMATED = ", estimated population from 60"
 
 
@@ -28,7 +28,7 @@ def _at(job: Job, by_year: Array, years: pd.Series) -> Array:
 def _exposures(job: Job, sex: str, series: pd.DataFrame, population: Array) -> tuple[Array, list[str]]:
     """For each series: its own source's exposures, else the chosen ones, else the estimated population."""
     rows = job.read("exposures")
-    rows = rows[(rows.sex == sex) & (rows.reason != EXCLUDED_SOURCE)]
+    rows = rows[(rows.observed_sex == sex) & (rows.reason != EXCLUDED_SOURCE)]
     offers = rows.drop_duplicates("series_id").reset_index(drop=True)
     counts = to_bands(rows, "population", pd.factorize(rows.series_id)[0], _at(job, population, offers.year))
     previous = np.maximum(_banded(_at(job, population, offers.year)), 0.5)
@@ -60,7 +60,8 @@ def _use_each_year_once(job: Job, series: pd.DataFrame, usable: Array) -> pd.Ser
     """A registration system counts once: a life table replaces the chosen deaths only if its source has priority."""
     reasons = series.reason.mask(series.source.isin(job.setting("exclude_source")), EXCLUDED_SOURCE)
     rank = [source_rank(source, job.config.series.priority) for source in series.source]
-    rivals = series.assign(rank=rank)[(reasons == "") & usable].sort_values(["rank", "method", "source"])
+    rivals = series.assign(rank=rank, split=series.method == "split_deaths")[(reasons == "") & usable]
+    rivals = rivals.sort_values(["split", "rank", "method", "source"])
     best = rivals.drop_duplicates("year").set_index("year")
     losers = rivals[rivals.duplicated("year")]
     names = (best.source + " " + best.method.str.replace("_", " ")).astype("str")
@@ -68,39 +69,12 @@ def _use_each_year_once(job: Job, series: pd.DataFrame, usable: Array) -> pd.Ser
     return reasons
 
 
-def _completeness(job: Job, sex: str, series: pd.DataFrame, deaths: Array, expected: Array) -> tuple[Array, str] | None:
-    """The annual series and what it rests on, or nothing for a country with no registration and no stated value."""
-    values, basis = stated_completeness(job.read("completeness"), sex, job.years), "stated"
-    if values is None:
-        used = np.flatnonzero((series.reason == "") & ~np.isnan(deaths).all(axis=1))
-        used = used[np.argsort(series.year.to_numpy()[used])]
-        if not len(used):
-            return None
-        if job.cubes("previous", "stand_in")[0].any():
-            job.note(
-                "fallback", f"No {sex} completeness is stated or can be estimated: registration is taken as complete"
-            )
-            return np.ones(len(job.years)), "assumed"
-        totals = np.nansum(deaths, axis=1)[used], np.where(np.isnan(deaths), 0, expected).sum(axis=1)[used]
-        values, basis = implied_completeness(series.year.to_numpy()[used], *totals, job.years), "previous revision"
-        job.note(
-            "fallback", f"No {sex} completeness is stated, so it is estimated against the previous revision's deaths"
-        )
-    settings = job.config.crvs
-    vetted = np.isin(job.years, series.year[(series.reason == "") & series.source.isin(settings.complete_sources)])
-    if (overruled := vetted & (values >= VETTED_FROM) & (values < settings.complete_from)).any():
-        job.note(
-            "choice",
-            f"The {sex} registration of {year_ranges(job.years[overruled])} counts as complete, though stated as low "
-            f"as {values[overruled].min():.2f}, because its source is in crvs.complete_sources",
-        )
-    return np.where(vetted & (values >= VETTED_FROM), 1.0, values), basis
-
-
-def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
-    counted, tables = job.read("deaths"), job.read("life_tables")
+def _observe(
+    job: Job, sex: str, counted: pd.DataFrame, mx: Array, population: Array, estimate: tuple[Array, Array]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    tables = job.read("life_tables")
     counted, tables = counted[counted.sex == sex], tables[tables.sex == sex]
-    from_deaths = counted.drop_duplicates("series_id")[["year", "source", "series", "reason"]].assign(method="deaths")
+    from_deaths = counted.drop_duplicates("series_id")[["year", "source", "series", "reason", "method", *SPLIT_ERRORS]]
     from_tables = tables.drop_duplicates(["year", "source"])[["year", "source"]]
     series = pd.concat([from_deaths, from_tables.assign(series="", reason="", method="life_table")], ignore_index=True)
     exposure, denominators = _exposures(job, sex, series, population)
@@ -120,14 +94,15 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
 
     people = _at(job, population, series.year) + 1e-9
     expected = exposure * _banded(_at(job, mx, series.year) * people) / _banded(people)
-    annual, basis = _completeness(job, sex, series, deaths, expected) or (np.ones(0), "")
-    stated, settings = _at(job, annual, series.year) if len(annual) else np.ones(len(series)), job.config.crvs
-    # Nearly complete registration is not corrected, but keeps the uncertainty of its stated value.
-    z, annual = (np.where(values >= settings.complete_from, 1.0, values) for values in (stated, annual))
+    annual, settings = annual_completeness(job, sex, series, deaths, expected, estimate), job.config.crvs
+    z, width = (
+        _at(job, annual[name].to_numpy(), series.year) if len(annual) else np.full(len(series), otherwise)
+        for name, otherwise in (("completeness", 1.0), ("half_width", 0.0))
+    )
     # Series that cannot be used need an error bar only for the report.
     simulations = np.where((series.reason == "") & series.year.isin(job.years), settings.simulations, 100)
     estimates = simulate_errors(
-        deaths, exposure, z, half_width(stated), simulations, settings.underreporting == "printed", job.random(sex)
+        deaths, exposure, z, width, simulations, settings.underreporting == "printed", job.random(sex)
     )
     series = series.assign(
         sex=sex, date=series.year + 0.5, source_type="crvs", completeness=z, exposure_source=denominators
@@ -136,15 +111,28 @@ def _observe(job: Job, sex: str, mx: Array, population: Array) -> tuple[pd.DataF
         series.assign(indicator=name, age_start=start, age_span=span, **vars(estimates[name]))
         for name, (start, span) in INDICATORS.items()
     ]
-    observations = pd.concat(parts, ignore_index=True).dropna(subset="q").drop(columns="year")
-    completeness = pd.DataFrame({"year": job.years[: len(annual)], "completeness": annual})
-    return observations.astype({"exposure_source": "str"}), completeness.assign(sex=sex, basis=basis)
+    parts = [
+        part.assign(se_logit=np.hypot(part.se_logit, part[f"se_{name}"].fillna(0))).drop(
+            columns=["year", *SPLIT_ERRORS]
+        )
+        for part, name in zip(parts, INDICATORS, strict=True)
+    ]
+    return pd.concat(parts, ignore_index=True).dropna(subset="q").astype({"exposure_source": "str"}), annual
 
 
 def run(job: Job) -> None:
     (mx, crisis_mx), (population,) = job.cubes("previous", "mx", "crisis_mx"), job.cubes("denominators", "population")
     if both := int((job.read("life_tables", ["sex"]).sex == "both").sum()):
         job.note("choice", f"{both:,} rows of empirical_life_tables are not by sex and are not used")
-    results = [_observe(job, sex, (mx + crisis_mx)[:, s], population[:, s]) for s, sex in enumerate(SEXES)]
+    rows, mx, estimate = job.read("deaths"), mx + crisis_mx, from_censuses(job)
+    split = split_series(job, rows, mx * population)
+    counted = pd.concat(
+        [
+            rows[rows.observed_sex != "both"].assign(method="deaths"),
+            split.assign(method="split_deaths", series="", reason="", series_id=-split.year),
+        ]
+    )
+    results = [_observe(job, sex, counted, mx[:, s], population[:, s], estimate) for s, sex in enumerate(SEXES)]
     job.write_by_sex("errors", pd.concat([observations for observations, _ in results]))
     job.write_by_sex("completeness", pd.concat([completeness for _, completeness in results]))
+    job.write_by_sex("split", split)

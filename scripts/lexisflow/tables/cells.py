@@ -47,8 +47,11 @@ class Sheet:
         codes, texts = _distinct(self.cells[column.name])
         texts = [tidy(text) for text in texts]
         if column.choices or column.name in _KEYWORD_COLUMNS:
-            texts = [SYNONYMS.get(column.name, {}).get(word, word.replace(" ", "_")) for word in map(keyword, texts)]
-        elif column.name in ("country", "parent") and "respondent_sex" not in self.cells:
+            texts = [
+                SYNONYMS.get(column.name.removeprefix("respondent_"), {}).get(word, word.replace(" ", "_"))
+                for word in map(keyword, texts)
+            ]
+        elif column.name in ("country", "parent"):
             texts = [text and country(text) for text in texts]
         elif _is_numeric(self.cells[column.name]):
             texts = [text.removesuffix(".0") for text in texts]

@@ -65,6 +65,9 @@ def check_values(tables: Tables, crisis_types: Collection[str], problems: Proble
     child, crises, indicators = tables["child_mortality"], tables["crises"], tables["previous/indicators"]
     problems.rows(child, ~child.age_span.isin([1, 5]), "age_span", "the span must be 1 or 5")
     problems.rows(child, (child.q == 0) | (child.q == 1), "q", "an estimate must lie between 0 and 1, not on them")
+    born = tables["children_ever_born"]
+    problems.rows(born, born.died > born.born, "died", "more children have died than were born")
+    problems.rows(born, born.born > 20 * born.women, "born", "over 20 children a woman; are both counts of persons?")
 
     types = {*crisis_types, *tables["standards/crisis_patterns"].type}
     advice = "has no age pattern, here or in standards/crisis_patterns"
@@ -122,6 +125,6 @@ def check_settings(settings: pd.DataFrame, problems: Problems) -> None:
     no_year = settings.setting.isin(censuses) & ~settings.value.str.fullmatch(r"[0-9]{4}")
     problems.rows(settings, no_year, "value", "a census is named by its year, such as 2011")
     twice = settings.duplicated(["country", "setting"]) & ~settings.setting.isin(
-        ["exclude_source", "unbiased_source", *censuses]
+        ["exclude_source", "unbiased_source", "child_reference_source", *censuses]
     )
     problems.rows(settings, twice, "setting", "this country already has a value for this setting")

@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from lexisflow.core.ages import Array
 from lexisflow.tables.inputs import Inputs, default_crisis_patterns
-from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
+from lexisflow.tables.schemas import SCHEMAS
 from lexisflow.workflow.staleness import digest
 
 
 def split_inputs(inputs: Inputs, skipped: Collection[str] = ()) -> Iterator[tuple[str, pa.Table, Array, str]]:
     """Each extract's file name, table, rows in it, and a checksum that ignores their order and origin."""
     for name, table in inputs.tables.items():
-        if name in UNUSED_TABLES or name in skipped:
+        if name in skipped:
             continue
         table = table[[column.name for column in SCHEMAS[name].columns]]
         if name == "standards/crisis_patterns":

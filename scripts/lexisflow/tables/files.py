@@ -41,7 +41,7 @@ def find_tables(folder: Path, problems: Problems) -> dict[str, list[Path]]:
         bare = re.sub(rf"(\.({'|'.join(suffix[1:] for suffix in READABLE)}))+$|\.\w+$", "", str(relative).lower())
         names = [bare, *(str(parent).lower() for parent in relative.parents[:-1])]
         if table := next((name for name in names if name in SCHEMAS), None):
-            if _is_table_file(relative.name):
+            if _is_table_file(relative.name) or (table == "microdata" and relative.name.lower().endswith(".dta")):
                 found.setdefault(table, []).append(path)
             else:
                 problems.notes.append(f"{relative} is ignored: it is not a table in a known format")

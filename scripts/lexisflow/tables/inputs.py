@@ -13,7 +13,7 @@ from lexisflow.tables.outlines import Outline
 from lexisflow.tables.problems import Problems
 from lexisflow.tables.reading import Conventions, Tables, empty_table, read_tables
 from lexisflow.tables.requirements import check_components, check_schedules, check_supplied
-from lexisflow.tables.schemas import SCHEMAS, UNUSED_TABLES
+from lexisflow.tables.schemas import SCHEMAS
 from lexisflow.tables.units import check_units
 from lexisflow.workflow.config import Config
 
@@ -68,8 +68,6 @@ def inspect_inputs(
     covered = {need: having for outline in outlines.values() for need, having in outline.covered.items()}
     check_components(covered, countries, problems)
     check_units({name: outline.sizes for name, outline in outlines.items()}, problems)
-    if unused := [name for name in UNUSED_TABLES if name in files]:
-        problems.notes.append(f"Valid, but used by no method of this version: {', '.join(unused)}")
     return Inputs(tables, [path for paths in files.values() for path in paths], countries, problems.notes, outlines)
 
 

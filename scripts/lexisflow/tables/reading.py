@@ -12,6 +12,7 @@ from lexisflow.tables.cells import Sheet
 from lexisflow.tables.countries import Places, own_code
 from lexisflow.tables.files import find_tables, read_sheets
 from lexisflow.tables.layout import column_names, lengthen
+from lexisflow.tables.microdata import list_surveys
 from lexisflow.tables.problems import Problems, place
 from lexisflow.tables.schemas import SCHEMAS, Column, Schema
 
@@ -104,11 +105,12 @@ def read_tables(
         schema, before, noted = SCHEMAS[name], len(problems.errors), len(problems.notes)
         parts = [
             _typed(label, cells, schema, country, conventions.decimal_mark, problems)
-            for path in files.get(name, [])
+            for path in (files.get(name, []) if name != "microdata" else [])
             for label, cells in read_sheets(
                 path, path.relative_to(folder).as_posix(), schema, problems, conventions.encoding
             )
         ]
+        parts += [list_surveys(folder, files.get(name, []), country, problems)] if name == "microdata" else []
         tables[name] = pd.concat([empty_table(name), *parts], ignore_index=True)
         if schema.key:
             _check_key(tables[name], list(schema.key), problems)

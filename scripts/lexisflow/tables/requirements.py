@@ -10,11 +10,12 @@ from lexisflow.tables.problems import Problems
 from lexisflow.tables.reading import Tables
 from lexisflow.tables.schemas import SCHEMAS
 
+_CHILDREN = ["child_observations", "children_ever_born", "microdata"]
 # For each component, the tables of which a country must have one. `table:name` is an indicator.
 _NEEDS = {
     "a base population": ["censuses", "previous/population", "supplied/base_population"],
-    "mortality": ["child_mortality", "deaths", "previous/mortality", "supplied/mortality"],
-    "fertility": ["fertility_observations", "births", "previous/indicators:tfr", "supplied/fertility"],
+    "mortality": ["child_mortality", "deaths", "previous/mortality", "supplied/mortality", *_CHILDREN],
+    "fertility": ["fertility_observations", "births", "previous/indicators:tfr", "supplied/fertility", "microdata"],
 }
 _SUPPLIED = [name for name in SCHEMAS if name.startswith("supplied/")]
 LOWEST_OPEN_AGE = 60
@@ -32,7 +33,9 @@ def countries_covered(name: str, table: pd.DataFrame) -> dict[str, list[str]]:
         if source == name:
             rows = table[(table.indicator == indicator) & (table.sex == "both")] if indicator else table
             covered[need] = sorted(
-                (rows if name in ("births", "child_mortality") or indicator else _by_sex(rows)).country.unique()
+                (
+                    rows if name in ("births", "child_mortality", *_CHILDREN) or indicator else _by_sex(rows)
+                ).country.unique()
             )
     return covered
 

@@ -63,6 +63,7 @@ AGES = [replace(AGE, name="age_start"), Column("age_span", "integer", -1, 131)]
 AGES_OR_UNKNOWN = [_nullable(column) for column in AGES]
 MX = Column("mx", low=0, high=10, unit=_PER_PERSON)
 SRB = Column("srb", low=0.5, high=2, unit="it must be boys per girl")
+SOURCE_TYPE = _text("source_type", *SOURCE_TYPES)
 SERIES = _optional(_text("series"))
 PLACES = ("subregion", "continent", "gbd_region", "gbd_super_region", "parent")
 
@@ -89,14 +90,43 @@ SCHEMAS = {
     "mortality_observations": _table(
         [],
         *(COUNTRY, DATE, ANY_SEX, *AGES, _fraction("q"), _optional(_fraction("se"))),
-        *(_text("source_type", *SOURCE_TYPES), _text("method"), SOURCE),
+        *(SOURCE_TYPE, _text("method"), SOURCE),
         _optional(Column("recall_lag", low=0, high=100)),
     ),
     "orphanhood": _table(
         [],
-        *(COUNTRY, DATE, _text("parent"), _text("respondent_sex"), *AGES_OR_UNKNOWN),
-        *(_nullable(Column("proportion_alive")), _text("source_type"), SOURCE, SERIES),
+        *(
+            COUNTRY,
+            DATE,
+            _text("parent", "mother", "father"),
+            replace(ANY_SEX, name="respondent_sex"),
+            *AGES_OR_UNKNOWN,
+        ),
+        *(
+            _nullable(Column("proportion_alive")),
+            SOURCE_TYPE,
+            SOURCE,
+            SERIES,
+            _optional(Column("parent_age", low=18, high=50)),
+        ),
     ),
+    "widowhood": _table(
+        [COUNTRY, DATE, SOURCE, replace(SEX, name="respondent_sex"), *AGES],
+        *(_fraction("proportion_alive"), Column("smam_female", low=12, high=40), Column("smam_male", low=12, high=40)),
+        SOURCE_TYPE,
+    ),
+    "household_deaths": _table(
+        [COUNTRY, DATE, SOURCE, ANY_SEX, *AGES_OR_UNKNOWN],
+        *(_count("deaths"), _count("population"), _optional(Column("months", low=1, high=120)), SOURCE_TYPE),
+    ),
+    "children_ever_born": _table([COUNTRY, DATE, SOURCE, *AGES], *map(_count, ("women", "born", "died")), SOURCE_TYPE),
+    "child_observations": _table(
+        [],
+        *(COUNTRY, DATE, ANY_SEX, _text("indicator", "5q0", "1q0", "neonatal", "early_neonatal"), _fraction("q")),
+        *(_optional(_fraction("se")), SOURCE_TYPE, _text("method"), SOURCE),
+    ),
+    # The list of the files below microdata/, whose records are read in place.
+    "microdata": _table([COUNTRY, SOURCE, _text("file")], _text("checksum")),
     "child_mortality": _table(
         [COUNTRY, YEAR, ANY_SEX, Column("age_span", "integer", 1, 5), SOURCE],
         _fraction("q"),
@@ -127,14 +157,14 @@ SCHEMAS = {
     "fertility_observations": _table(
         [],
         *(COUNTRY, DATE, *map(_optional, AGES), Column("rate", low=0, high=25, unit=_PER_PERSON)),
-        *(_optional(Column("se", low=0)), _text("source_type", *SOURCE_TYPES), _text("method"), SOURCE),
+        *(_optional(Column("se", low=0)), SOURCE_TYPE, _text("method"), SOURCE),
     ),
     "births": _table([COUNTRY, YEAR, _optional(ANY_SEX), SOURCE, *map(_optional, AGES)], _count("births")),
     "birth_completeness": _table([COUNTRY, YEAR, SOURCE], replace(_fraction("completeness"), high=3)),
     "sex_ratios": _table(
         [],
         *(COUNTRY, DATE, SRB, _optional(Column("se", low=0, high=1)), _optional(Column("births", low=1))),
-        *(_text("source_type", *SOURCE_TYPES), SOURCE),
+        *(SOURCE_TYPE, SOURCE),
     ),
     "migration_flows": _table([COUNTRY, YEAR, SOURCE], Column("net_migration")),
     "refugees": _table([COUNTRY, YEAR], _optional(_count("hosted")), _optional(_count("abroad"))),
@@ -157,9 +187,6 @@ SCHEMAS = {
     "supplied/migration": _table([COUNTRY, YEAR, SEX, AGE], Column("net_migration")),
 }
 
-# Read and validated, so that a revision's folder is known to be sound, but used by no method of this version.
-UNUSED_TABLES = ("orphanhood",)
-
 E0_CURVE_LIMITS: dict[str, tuple[float, float]] = {
     "delta1": (0.5, 100),
     "delta2": (30.9, 100),
@@ -181,6 +208,8 @@ COUNTRY_SETTINGS = {
     "anchor_to_previous": ("true", "false"),
     "exclude_source": (),
     "unbiased_source": (),
+    "child_reference_source": (),
+    "child_mortality": ("supplied", "estimated"),
     "exclude_census": (),
     "use_census": (),
     "census_smoothing": (

@@ -74,6 +74,41 @@ class Crvs(Section):
     exposure_tolerance: Positive
 
 
+class Surveys(Section):
+    survival_weights: bool
+    variance: Literal["linearisation", "jackknife"]
+
+
+class Trims(Section):
+    ggb: tuple[int, int]
+    seg: tuple[int, int]
+    ggb_seg: tuple[int, int]
+    ccmpp: tuple[int, int]
+    ccmpp_free_migration: tuple[int, int]
+
+    @field_validator("*")
+    @classmethod
+    def _three_groups(cls, ages: tuple[int, int]) -> tuple[int, int]:
+        if ages[0] % 5 or ages[1] % 5 or not 5 <= ages[0] <= ages[1] - 10 or ages[1] < 30:
+            raise ValueError("a trim is two multiples of 5, from 5 up, at least 10 apart and reaching 30")
+        return ages
+
+
+class CensusPairs(Section):
+    longest_gap: Positive
+    max_migration: Positive
+    migration: bool
+    trims: Trims
+
+
+class Indirect(Section):
+    orphanhood: bool
+    orphanhood_of_children: bool
+    widowhood: bool
+    household_deaths: bool
+    intercensal_survival: bool
+
+
 class Inclusion(Section):
     min_completeness: Share
     min_45q15: Share
@@ -175,6 +210,9 @@ class Config(Section):
     extracts: Extracts
     series: Series
     crvs: Crvs
+    surveys: Surveys
+    census_pairs: CensusPairs
+    indirect: Indirect
     inclusion: Inclusion
     previous: Previous
     mortality: Mortality

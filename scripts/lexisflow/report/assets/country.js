@@ -6,7 +6,7 @@
   which.append(...data.censuses.map((census, i) => new Option(census.date.toFixed(1), i, true, true)));
   const scenario = document.getElementById("scenario");
   scenario?.append(...SCENARIO_NAMES(data).map((name) => new Option(name.replaceAll("_", " "), name, false, name === "low")));
-  const bySex = { ...(scenario && PROJECTION_CHARTS), lexis: lexisChart, e0: e0Chart, census: censusChart, misfit: misfitChart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart }) };
+  const bySex = { ...(scenario && PROJECTION_CHARTS), lexis: lexisChart, e0: e0Chart, census: censusChart, misfit: misfitChart, ...(data.adult && { adult: adultChart, components: componentsChart, child: childChart, completeness: completenessChart, pairs: pairsChart, inquiries: inquiriesChart }) };
   const state = () => ({ sex: chosen("sex"), indicator: chosen("indicator"), year: Number(slider.value), census: Number(which.value), scenario: scenario?.value, rivals: document.getElementById("rivals")?.checked });
   const drawAll = (charts) => Object.entries(charts).forEach(([id, chart]) => draw(id, chart(data, state())));
 

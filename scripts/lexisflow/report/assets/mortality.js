@@ -117,33 +117,6 @@ function componentsChart(data, state) {
   };
 }
 
-function childChart(data, state) {
-  const rows = selected(data.child, state);
-  const x = rows.map((row) => row.year + 0.5);
-  return {
-    traces: [line("5q0", x, column(rows, "q5"), COLOURS.blue), line("1q0", x, column(rows, "q1"), COLOURS.red, "dash")],
-    layout: { shapes: shading(rows, (row) => row.basis !== "child_mortality"), xaxis: yearAxis(data), yaxis: { title: { text: `Probability, ${state.sex}` }, rangemode: "tozero" } },
-    rows: () => rows,
-  };
-}
-
-function completenessChart(data, state) {
-  const rows = selected(data.completeness, state);
-  const seen = selected(data.observations, state).filter((row) => row.completeness !== null && !isDuplicate(row));
-  const basis = { stated: "stated, interpolated and held", assumed: "assumed" }[rows[0]?.basis] ?? "against the previous revision";
-  return {
-    traces: [
-      line(basis, rows.map((row) => row.year + 0.5), column(rows, "completeness"), COLOURS.blue),
-      { name: "years with registration", mode: "markers", x: column(seen, "date"), y: column(seen, "completeness"), marker: { color: COLOURS.red, size: 5 } },
-    ],
-    layout: {
-      xaxis: yearAxis(data), yaxis: { title: { text: `Share registered, ${state.sex}` }, range: [0, 1.05], tickformat: ".0%" },
-      annotations: rows.length ? [] : [{ text: "No registration and no stated completeness", showarrow: false, xref: "paper", yref: "paper" }],
-    },
-    rows: () => rows,
-  };
-}
-
 function lexisChart(data, state) {
   const mx = data.mx[sexIndex(state.sex)];
   const byAge = mx[0].map((_, age) => mx.map((schedule) => schedule[age]));

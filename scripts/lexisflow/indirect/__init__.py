@@ -1,0 +1,1 @@
+"""Mortality and completeness from censuses, registers and the survival of kin."""

@@ -1,0 +1,1 @@
+"""Rates and their design-based errors from the individual records of surveys."""
