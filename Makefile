@@ -8,7 +8,7 @@ run: .venv/installed ## Build the example revision
 	$(BIN)/snakemake --cores $(CORES)
 
 test: .venv/installed ## Run the tests
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed ## Check style and types
 	$(BIN)/ruff check .

@@ -9,6 +9,8 @@ include: "rules/common.smk"
 include: "rules/start.smk"
 include: "rules/first_population.smk"
 include: "rules/observations.smk"
+include: "rules/mortality_world.smk"
+include: "rules/engines.smk"
 include: "rules/mortality.smk"
 include: "rules/population.smk"
 include: "rules/projections.smk"
@@ -43,9 +45,15 @@ rule report:
 
 
 rule exports:
-    """The estimates, and their CSV files and workbooks."""
+    """The estimates, their derived measures, and their CSV files and workbooks."""
     input:
         export_files,
+
+
+rule validate:
+    """The engines' scores on held-out observations, and their estimates side by side."""
+    input:
+        engine_files,
 
 
 rule consolidate:

@@ -60,7 +60,7 @@ previous:
   error_range: 25 # years over which that error stays alike
 
 mortality:
-  engine: wpp # the UN's Bayesian hierarchical model, the only engine in this version
+  engine: wpp # the UN's model; stgpr (GBD 2019), onemod (GBD 2023), or the ensemble of the three (docs/engines.md)
   anchor_to_previous: true # use the previous revision as a prior where there are no observations nearby
   anchor_distance: 5 # years from the nearest observation at which that prior has 63% of its weight
   draws: 10000 # posterior draws per country, sex and indicator
@@ -69,6 +69,14 @@ mortality:
   hiv_start: 1976 # HIV countries inform the regional curves only before this year
   merge_regions: # regions that share another's curve
     Australia/New Zealand: Europe and Northern America
+
+fertility:
+  engine: wpp # or stgpr
+
+validation: # what is held out to score the engines, and to weigh them in the ensemble
+  share: 0.2 # of the country-years, at random
+  last_years: 5 # of each country's observations
+  folds: 4 # into which the countries are divided, to hold out one fold at a time
 
 life_tables:
   least_years: 5 # usable years of registration by age from which a country takes the empirical route

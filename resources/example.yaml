@@ -1,6 +1,7 @@
 # The example revision. Each country's UN figures are taken as a truth, and observed by the simulator as in one of the
 # four data situations of Chao and others (2024). Epidemics and crises are stylised: they are not historical figures.
 #   hiv:    prevalence rises along a logistic curve to `peak`, half way at `midpoint`
+#   parent: an invented unit, with a `share` of that country's people and a multiple of its `mortality`
 #   crises: year, type, and deaths per 1,000 people
 SWE: {name: Sweden, region: Europe and Northern America, situation: registration, crises: [[2020, covid19, 0.7]]}
 ITA:
@@ -9,6 +10,8 @@ ITA:
   situation: registration
   crises: [[2003, heatwave, 0.3], [2020, covid19, 1.7], [2021, covid19, 1.0]]
 AUS: {name: Australia, region: Australia/New Zealand, situation: registration}
+AUS-A: {name: Australia (simulated unit A), parent: AUS, share: 0.65, mortality: 0.94}
+AUS-B: {name: Australia (simulated unit B), parent: AUS, share: 0.35, mortality: 1.12}
 JPN: {name: Japan, region: Eastern and South-Eastern Asia, situation: registration, crises: [[2011, tsunami, 0.15]]}
 CHL: {name: Chile, region: Latin America and the Caribbean, situation: registration, crises: [[2021, covid19, 1.2]]}
 MEX:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
+from snakemake.iocontainers import Wildcards
 from snakemake.logging import logger
 
 from lexisflow.errors import InputError
@@ -33,7 +34,8 @@ MANIFEST = f"{RESULTS}/manifest.json"
 ANCHORED = SETTINGS["reconstruction"]["anchor_to_previous"]
 ANCHORED = SETTINGS["mortality"]["anchor_to_previous"] if ANCHORED is None else ANCHORED
 SEXES = ["female", "male"]
-TARGETS = ["all", "estimates", "projections", "report", "exports", "consolidate"]
+TARGETS = ["all", "estimates", "projections", "report", "exports", "validate", "consolidate"]
+ENGINE = SETTINGS["mortality"]["engine"]
 STAGE_FILES = {}  # the sexes of each stage folder's files
 STAGE_CODE = {}
 FINGERPRINTS = {}
@@ -50,6 +52,11 @@ def stage(folder, sexes=None):
     """A country's files in a stage folder. The rule that makes them names their sexes, if not female and male."""
     sexes = STAGE_FILES.setdefault(folder, sexes or SEXES)
     return [f"{RESULTS}/{folder}/{{country}}_{sex}.parquet" for sex in sexes]
+
+
+def optional_stage(folder, used, sexes=None):
+    """As `stage`, for files that belong to the estimates only if they are `used`."""
+    return stage(folder, sexes) if used else [f"{RESULTS}/{folder}/{{country}}_{sex}.parquet" for sex in sexes or SEXES]
 
 
 def from_checkpoint(file):
@@ -129,10 +136,14 @@ def settled():
     """The countries whose estimates are known to be up to date, each with the date of its newest file."""
     asked = workflow.dag_settings
     if not SETTLED:
-        usual = set(asked.targets) <= set(TARGETS) - {"consolidate"} and not (asked.forceall or asked.forcerun)
+        usual = set(asked.targets) <= set(TARGETS) - {"validate", "consolidate"} and not (
+            asked.forceall or asked.forcerun
+        )
         survey = Survey.of(RESULTS, index(), STAGES, ESTIMATION_RULES)
         known = survey.receipts(RESULTS) if usual and workflow.is_main_process else {}
-        SETTLED["countries"] = {code: survey.newest[code] for code in known}
+        # A change in one member of a family changes all.
+        stirred = {code for family in index()["families"].values() if not set(family) <= set(known) for code in family}
+        SETTLED["countries"] = {code: survey.newest[code] for code in known if code not in stirred}
     return SETTLED["countries"]
 
 
@@ -177,7 +188,7 @@ def world_ticket(name, *extracts):
     )
 
 
-def pooled(output, ticket, which="estimated_mortality", **files):
+def pooled(output, ticket, which="estimated_mortality", target="consolidate", **files):
     """The inputs of a world rule: these files of a list of countries, unless its stored result is to be kept.
 
     To keep it, the rule is given an input that cannot exist, and Snakemake then takes the stored file for a source.
@@ -187,7 +198,7 @@ def pooled(output, ticket, which="estimated_mortality", **files):
 
     def inputs(wildcards):
         asked, current = workflow.dag_settings, ticket(wildcards)
-        refit = "consolidate" in asked.targets or asked.forceall or not workflow.is_main_process
+        refit = bool({"consolidate", target} & set(asked.targets)) or asked.forceall or not workflow.is_main_process
         refit = refit or any(name in FINGERPRINTS for name in [*asked.forcerun, *asked.targets])
         # Asking for a file puts its world rules into the graph before the checkpoint runs, and they cannot leave it.
         refit = refit or (UNSPLIT and not set(asked.targets) <= set(TARGETS))
@@ -205,6 +216,8 @@ def uses(name, *keys, resources=(), after=(), also=None):
     their code or settings change. `also` is any other value that it is given.
     """
     settings = {key: SETTINGS[key] for key in keys}
+    if "mortality" in keys and name != "write_manifest":  # choosing another engine need not refit any
+        settings["mortality"] = {key: value for key, value in settings["mortality"].items() if key != "engine"}
     files = [file.read_text(encoding="utf-8") for file in resources]
     STAGE_CODE[name] = code_hash(f"stages.{name}")
     FINGERPRINTS[name] = digest([STAGE_CODE[name], files, settings, also, [FINGERPRINTS[earlier] for earlier in after]])
@@ -241,6 +254,7 @@ onstart:
 
 
 onsuccess:
-    logger.info(
-        closing_message(RESULTS, with_report=set(workflow.dag_settings.targets) <= {"all", "report", "consolidate"})
-    )
+    asked = set(workflow.dag_settings.targets)
+    logger.info(closing_message(RESULTS, with_report=asked <= {"all", "report", "consolidate"}))
+    if "validate" in asked:
+        logger.info(f"The scoreboard is in {RESULTS}/report/engines/index.html")

@@ -30,18 +30,19 @@ rule observe_fertility:
         execute(rule, input, output, params, wildcards, log)
 
 
+MOTHERS = {
+    "observations": stage("fertility_observations"),
+    "locations": extract("locations"),
+    "covariates": extract("covariates"),
+    "pattern": extract("previous/fertility_pattern"),
+}
+BY_STGPR = SETTINGS["fertility"]["engine"] == "stgpr"
+
+
 rule fit_world_fertility:
     """Fit the errors of the sources, the regions' age patterns and sex ratios, and the calibrated spline."""
     input:
-        pooled(
-            world("fertility"),
-            world_ticket("fit_world_fertility"),
-            "countries",
-            observations=stage("fertility_observations"),
-            locations=extract("locations"),
-            covariates=extract("covariates"),
-            pattern=extract("previous/fertility_pattern"),
-        ),
+        pooled(world("fertility"), world_ticket("fit_world_fertility"), "countries", **MOTHERS),
         stamps=stamps("fit_world_fertility", "countries"),
     output:
         fertility=world("fertility"),
@@ -54,9 +55,42 @@ rule fit_world_fertility:
         execute(rule, input, output, params, wildcards, log)
 
 
+rule fit_world_asfr:
+    """Fit the first two stages of ST-GPR to fertility by age."""
+    input:
+        pooled(world("asfr"), world_ticket("fit_world_asfr"), "countries", **MOTHERS),
+        stamps=stamps("fit_world_asfr", "countries"),
+    output:
+        fit=world("asfr"),
+    log:
+        log_of("fit_world_asfr"),
+    params:
+        config=uses("fit_world_asfr", "years", after=["observe_fertility"]),
+        ticket=world_ticket("fit_world_asfr"),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+rule estimate_asfr:
+    """Fit one country's fertility by age by ST-GPR."""
+    input:
+        **MOTHERS,
+        world=world("asfr"),
+        stamps=stamps("estimate_asfr"),
+    output:
+        estimate=optional_stage("stgpr_fertility", BY_STGPR, ["both"]),
+    log:
+        log_of("estimate_asfr", "country"),
+    params:
+        config=uses("estimate_asfr", "years", after=["fit_world_asfr"]),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
 rule estimate_fertility:
     """Fit one country's total fertility, age pattern and sex ratio at birth."""
     input:
+        **({"stgpr": stage("stgpr_fertility")} if BY_STGPR else {}),
         observations=stage("fertility_observations"),
         world=world("fertility"),
         indicators=extract("previous/indicators"),
@@ -75,7 +109,14 @@ rule estimate_fertility:
     log:
         log_of("estimate_fertility", "country"),
     params:
-        config=uses("estimate_fertility", "seed", "years", "uncertainty", after=["fit_world_fertility"], also=ANCHORED),
+        config=uses(
+            "estimate_fertility",
+            "seed",
+            "years",
+            "uncertainty",
+            after=["fit_world_fertility", *["estimate_asfr"] * BY_STGPR],
+            also=ANCHORED,
+        ),
         anchored=ANCHORED,
     run:
         execute(rule, input, output, params, wildcards, log)

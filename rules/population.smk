@@ -55,13 +55,49 @@ def balance_inputs(wildcards):
     return for_country(wildcards, **files) if wildcards.country in index()["balanced"] else {}
 
 
+def member_inputs(wildcards):
+    """What each place of a family needs for its own components and death rates."""
+    files = {}
+    for code in index()["families"][wildcards.country]:
+        member = Wildcards(fromdict={"country": code})
+        own = {"problem": stage("reconstruction_priors"), "reconstruction": stage("reconstruction")}
+        own = for_country(member, **own, baseline=stage("baseline_mortality"), settings=extract("settings"))
+        files |= {
+            f"{code}:{name}": paths for name, paths in (own | crisis_inputs(member) | balance_inputs(member)).items()
+        }
+    return files
+
+
+rule reconcile_units:
+    """Make a nation's subnational units add up to it."""
+    input:
+        unpack(member_inputs),
+        stamps=stamps("reconcile_units", "families"),
+    output:
+        family=f"{RESULTS}/families/{{country}}_both.parquet",
+    log:
+        log_of("reconcile_units", "country"),
+    params:
+        config=uses("reconcile_units", "years"),
+        family=lambda wildcards: index()["families"][wildcards.country],
+        supplied=lambda wildcards: index()["having"]["supplied/migration"],
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def family_inputs(wildcards):
+    tops = [top for top, family in index()["families"].items() if wildcards.country in family]
+    return {"family": str(rules.reconcile_units.output.family).format(country=tops[0])} if tops else {}
+
+
 rule balance_migration:
     """Give the country its part of the world's balance."""
     input:
         unpack(balance_inputs),
+        unpack(family_inputs),
         problem=stage("reconstruction_priors"),
         reconstruction=stage("reconstruction"),
-        stamps=stamps("balance_migration"),
+        stamps=stamps("balance_migration", "families"),
     output:
         base=stage("base_population"),
         fertility=stage("fertility", ["female"]),
@@ -77,7 +113,7 @@ rule balance_migration:
 
 def component_inputs(wildcards):
     files = {name: stage(name) for name in ["fertility", "sex_ratio", "migration"]}
-    return for_country(wildcards, **files, base=stage("base_population"))
+    return for_country(wildcards, **files, base=stage("base_population")) | family_inputs(wildcards)
 
 
 rule add_crises:
@@ -165,7 +201,12 @@ rule draw_intervals:
         execute(rule, input, output, params, wildcards, log)
 
 
-COUNTRY_RULES = list(STAGE_CODE)
+# The rules of engines that are not chosen have no part in the estimates.
+IDLE = {f"{kind}_{name}" for name in ENGINES if name not in CHOSEN for kind in ["estimate_with", "fit_world"]}
+IDLE |= {"gather_engine_inputs"} if not CHOSEN else set()
+IDLE |= {"hold_out", "weigh_engines"} if ENGINE != "ensemble" else set()
+IDLE |= {"fit_world_asfr", "estimate_asfr"} if not BY_STGPR else set()
+COUNTRY_RULES = [name for name in STAGE_CODE if name not in IDLE]
 SUMMARY = {name: RESULTS / f"summary/{name}.parquet" for name in ["indicators", "aggregates"]}
 SUMMED = {name: stage(name) for name in ["population", "life_tables", "fertility", "draws", "indicators"]}
 
@@ -206,8 +247,10 @@ def country_files(codes):
 
 
 def world_files(wildcards):
-    names = ["completeness", "sampling_errors", "bias", "standards", *(f"adult_mortality_{sex}" for sex in SEXES)]
-    names = ["fertility", "census_errors", *(names if index()["estimated_mortality"] else [])]
+    names = ["completeness", "sampling_errors", "bias", "standards", *(name for name in CHOSEN if name != "wpp")]
+    names += [f"adult_mortality_{sex}" for sex in SEXES if ENGINE in ("wpp", "ensemble")]
+    names += [f"held_out/{fold}" for fold in FOLDS if ENGINE == "ensemble"]
+    names = ["fertility", "census_errors", *["asfr"] * BY_STGPR, *(names if index()["estimated_mortality"] else [])]
     return [world(name) for name in names + (["migration"] if index()["balanced"] else [])]
 
 
@@ -226,11 +269,11 @@ rule write_manifest:
         log_of("write_manifest"),
     params:
         config=uses("write_manifest", *SETTINGS),
-        stage_code=dict(STAGE_CODE),
+        stage_code={name: code for name, code in STAGE_CODE.items() if name not in IDLE},
         folders=STAGES,
         files=lambda wildcards: country_files(index()["countries"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
-ESTIMATION_RULES = list(STAGE_CODE)
+ESTIMATION_RULES = [name for name in STAGE_CODE if name not in IDLE]

@@ -199,7 +199,7 @@ rule join_projections:
         log_of("join_projections"),
     params:
         config=uses("join_projections", "years"),
-        stage_code={name: code for name, code in STAGE_CODE.items() if name not in ESTIMATION_RULES},
+        stage_code={name: code for name, code in STAGE_CODE.items() if name not in {*ESTIMATION_RULES, *IDLE}},
     run:
         execute(rule, input, output, params, wildcards, log)
 

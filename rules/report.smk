@@ -60,6 +60,34 @@ rule build_country_page:
         execute(rule, input, output, params, wildcards, log)
 
 
+rule build_engine_page:
+    """Write the scoreboard, and the engines side by side."""
+    input:
+        **{name: every(files, "estimated_mortality") for name, files in (ESTIMATES_BY | SEEN).items()},
+        weights=rules.weigh_engines.output.weights,
+        scoreboard=rules.weigh_engines.output.scoreboard,
+        stamps=stamps("build_engine_page", "countries", "simulated"),
+    output:
+        page=REPORT / "engines/index.html",
+        assets=directory(REPORT / "engines/assets"),
+    log:
+        log_of("build_engine_page"),
+    params:
+        config=uses("build_engine_page", "years", resources=WEB_FILES),
+        simulated=is_simulated,
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
+def engine_files(wildcards):
+    """The report keeps this page current once it exists."""
+    page = str(rules.build_engine_page.output.page)
+    wanted = ENGINE == "ensemble" or "validate" in workflow.dag_settings.targets or Path(page).exists()
+    if "validate" in workflow.dag_settings.targets and not index()["estimated_mortality"]:
+        raise WorkflowError("There is nothing to validate: every country's mortality is supplied")
+    return [page] if index()["estimated_mortality"] and wanted else []
+
+
 PAGES = [*stage("checks"), *map(str, rules.build_country_page.output)]
 METHODS = {
     "observations": stage("observations"),
@@ -76,6 +104,7 @@ rule build_overview:
         indicators=rules.aggregate_groups.output.indicators,
         pages=every(PAGES),
         joined=JOINED,
+        engines=engine_files,
         projections=list(rules.aggregate_projections.output) * PROJECTING,
         stamps=stamps("build_overview"),
     output:
@@ -143,6 +172,28 @@ rule export_workbook:
         execute(rule, input, output, params, wildcards, log)
 
 
+MEASURES = {name: RESULTS / f"summary/{name}.parquet" for name in ["measures", "hiv_deleted"]}
+MEASURED = ESTIMATES | {"baseline": stage("baseline_mortality"), "covariates": extract("covariates")}
+MEASURED |= {"hiv": extract("hiv_deaths"), "yld": extract("disability")}
+
+
+rule derive_measures:
+    """Derive healthy life expectancy, HIV-deleted tables, the SDI and standardised rates."""
+    input:
+        countries=awaited(MEASURES.values(), **MEASURED),
+        stamps=stamps("derive_measures", "countries"),
+    output:
+        **MEASURES,
+    log:
+        log_of("derive_measures"),
+    params:
+        config=uses("derive_measures", "seed", "years"),
+        countries=lambda wildcards: index()["countries"],
+        reads=reads(**MEASURED),
+    run:
+        execute(rule, input, output, params, wildcards, log)
+
+
 def missing(files):
     """Snakemake makes a deleted intermediate again only if it is asked for."""
     return [file for file in files if not Path(file).exists()]
@@ -167,4 +218,5 @@ def report_files(wildcards):
 
 def export_files(wildcards):
     workbooks = unfinished(str(rules.export_workbook.output.workbook), "export_workbook", "simulated")(wildcards)
-    return [*estimate_files(wildcards), *workbooks, *(file for which in CSV_SETS for file in csv_files(which))]
+    tables = [*map(str, MEASURES.values()), *(file for which in CSV_SETS for file in csv_files(which))]
+    return [*estimate_files(wildcards), *workbooks, *tables]

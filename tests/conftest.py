@@ -12,6 +12,14 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly run stay in one process."""
+    for item in items:
+        for name in [name for name in ("example", "ensemble", "hostile") if name in item.fixturenames][:1]:
+            item.add_marker(pytest.mark.xdist_group(name))
+
+
 def unavailable(reason):
     """Skip with the reason on a developer's machine; in CI nothing may be skipped."""
     if os.environ.get("CI"):
@@ -31,7 +39,7 @@ def shared():
 def example(tmp_path_factory):
     """The example revision, built as `make run` builds it."""
     project = Project(tmp_path_factory.mktemp("example"), {})
-    project.output = project.run()
+    project.output = project.run(cores=2)
     return project
 
 
@@ -49,7 +57,8 @@ def finished(tmp_path_factory, three_countries):
     """The estimates of the three countries. Tests that change anything take a copy."""
     project = Project(
         tmp_path_factory.mktemp("finished"),
-        {"inputs": "inputs", "crvs": {"simulations": 200}, "projections": {"trajectories": 100}},
+        {"inputs": "inputs", "crvs": {"simulations": 200}, "projections": {"trajectories": 100}}
+        | {"years": {"last_projection": 2060}, "uncertainty": {"draws": 100}},
     )
     write_tables(project.inputs, three_countries)
     project.run("estimates")

@@ -27,7 +27,7 @@ class Project:
     def results(self):
         return self.folder / "results"
 
-    def command(self, *arguments, cores=2, workflow=ROOT):
+    def command(self, *arguments, cores=1, workflow=ROOT):
         (self.folder / "settings.yaml").write_text(yaml.safe_dump(self.settings))
         options = ["--snakefile", workflow / "Snakefile", "--configfile", "settings.yaml", "--cores", str(cores)]
         return [sys.executable, "-m", "snakemake", *options, *arguments]

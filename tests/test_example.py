@@ -42,7 +42,7 @@ def test_a_stage_reads_whole_and_holds_no_impossible_value(example, stage):
     numbers = rows.select_dtypes("number")
     assert rows.notna().all().all() and np.isfinite(numbers).all().all() and (numbers >= 0).all().all()
     files = list((example.results / stage).iterdir())
-    assert len(files) == (14 if stage == "fertility" else 28)
+    assert len(files) == (16 if stage == "fertility" else 32)
     assert all(pq.read_schema(file).metadata[b"lexisflow.format_version"] == b"1" for file in files)
 
 
@@ -61,11 +61,12 @@ def test_the_balancing_equation_holds_for_countries_and_groups(summary):
 
 
 def test_groups_come_from_summed_events_and_exposures(example, summary):
-    world = example.read("population").query("year == 2000 and sex == 'female'").groupby("age").sum(numeric_only=True)
+    nations = example.read("population").query("year == 2000 and not country.str.contains('-')")
+    world = nations.query("sex == 'female'").groupby("age").sum(numeric_only=True)
     mx = (world.deaths / world.exposure).to_numpy()[15:60]
     assert_allclose(summary["45q15", "World", "female", 2000], 1 - np.prod((2 - mx) / (2 + mx)))
     assert_allclose(summary["population", "World", "female", 2000], world.population.sum())
-    births = example.read("population").query("year == 2000").groupby("age").births.sum()
+    births = nations.groupby("age").births.sum()
     assert_allclose(summary["tfr", "World", "both", 2000], (births / world.exposure)[10:55].sum())
 
 
@@ -106,6 +107,7 @@ def test_crises_give_their_stated_deaths(example):
         example.read(s).set_index(keys) for s in ("crisis_mortality", "baseline_mortality", "population")
     )
     added = ((mx.mx - baseline.mx) * people.exposure).groupby(["country", "year"]).sum()
+    added = added.drop(["AUS-A", "AUS-B"])  # raking changes their rates too
     stated = pd.read_csv(example.results / "example_inputs/crises.csv").groupby(["country", "year"]).deaths.sum()
     stated = stated.reindex(added.index, fill_value=0)
     registered = (

@@ -15,7 +15,7 @@ from lexisflow.fertility.schedules import at_all_ages, usual_shares
 from lexisflow.indirect.death_distribution import Pair, projected_completeness
 from lexisflow.indirect.kin import orphanhood, widowhood
 from lexisflow.indirect.splitting import split_deaths, splitting_error
-from lexisflow.mortality.stand_in import _schedule
+from lexisflow.mortality.stand_in import usual_schedule
 from lexisflow.mortality.under_five import by_age, choose_references, fit_level, sex_ratio
 from lexisflow.simulation.kin import MARRIED_AT, household_survey
 from lexisflow.simulation.truth import Truth
@@ -62,7 +62,7 @@ def test_extinct_generations_match_ddm(reference):
 
 
 def closed_world(q5):
-    mx = _schedule(np.outer(q5, [0.95, 1.05]))
+    mx = usual_schedule(np.outer(q5, [0.95, 1.05]))
     asfr = np.tile(at_all_ages(5.5 * usual_shares(np.array(5.5))), (len(YEARS), 1))
     base = life_table(mx[0], SEXES).nLx * np.exp(-0.025 * AGES)
     components = Components(base, asfr, np.full(len(YEARS), 1.05), 0 * mx)

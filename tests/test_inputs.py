@@ -65,7 +65,7 @@ def test_problems_in_several_tables_are_listed_together(tmp_path, rwanda):
     [
         (["locations"], "no table `locations`"),
         (
-            ["previous/mortality", "child_mortality", "deaths"],
+            ["previous/mortality", "child_mortality", "deaths", "children_ever_born"],
             "Nothing gives mortality for RWA: .*`supplied/mortality`",
         ),
     ],

@@ -4,7 +4,19 @@ import ast
 
 from lexisflow.paths import PACKAGE
 
-METHODS = {"mortality", "fertility", "migration", "census", "projection", "simulation", "review", "indirect", "surveys"}
+METHODS = {
+    "mortality",
+    "fertility",
+    "migration",
+    "census",
+    "projection",
+    "simulation",
+    "review",
+    "indirect",
+    "surveys",
+    "engines",
+    "measures",
+}
 MAY_IMPORT = {
     "core": set(),
     "inference": {"core"},

@@ -69,7 +69,7 @@ def test_search_open_switch_sex_and_slide(example, browser):
     browser.one("th:nth-child(3) button").click()
     assert browser.one("tbody a").text == "India"
     browser.one("#search").send_keys("rwan")
-    assert browser.one("#count").text == "1 of 14 shown."
+    assert browser.one("#count").text == "1 of 16 shown."
     browser.one("tbody tr:not([hidden]) a").click()
     assert browser.one("h1").text.startswith("Rwanda")
 

@@ -41,7 +41,7 @@ def test_one_country_is_refitted_alone_and_consolidation_equals_a_clean_run(proj
     assert provisional(project) == []
     clean = project.copy(tmp_path / "clean")
     shutil.rmtree(clean.results)
-    clean.run(cores=1)
+    clean.run(cores=2)
     assert project.contents() == clean.contents()
 
 

@@ -67,7 +67,7 @@ def test_our_exports_read_back_as_a_previous_revision(example):
         example.read("summary/indicators.parquet").query("variant == 'medium'").rename(columns={"location": "country"})
     )
     both = tables["previous/indicators"].merge(summary, on=["country", "year", "sex", "indicator"])
-    assert len(both) == 14 * 74 * 8
+    assert len(both) == 16 * 74 * 8
     rounding = 0.05 * (both.indicator == "net_migration")  # counts are exported to a tenth of a person
     assert ((both.value_x - both.value_y).abs() <= 1e-3 * both.value_y.abs() + rounding).all()
     people = (

@@ -21,6 +21,7 @@ groups:
   impute_sampling_errors: observations
   select_observations: observations
   adjust_bias: bias
+  gather_engine_inputs: bias
   estimate_adult_mortality: mortality
   build_baseline: mortality
   reconstruct_population: mortality
@@ -62,6 +63,14 @@ set-resources:
     mem_mb: 3500 * 2 ** (attempt - 1)
     runtime: 4 * 2 ** (attempt - 1)
   join_projections: *largest
+  hold_out:
+    mem_mb: 2200 * 2 ** (attempt - 1)
+    runtime: 8 * 2 ** (attempt - 1)
+  fit_world_stgpr: *longer
+  fit_world_onemod: *longer
+  fit_world_asfr: *longer
+  build_engine_page: *longer
+  derive_measures: *longer
   sum_trajectories: *longer
   write_manifest: *longer
   build_overview: *largest

@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "target",
         nargs="?",
         default="all",
-        choices=["all", "estimates", "projections", "report", "exports", "consolidate"],
+        choices=["all", "estimates", "projections", "report", "exports", "validate", "consolidate"],
     )
     add("consolidate", "run", "refit the world to the provisional countries", running).set_defaults(
         target="consolidate"

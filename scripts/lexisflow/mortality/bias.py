@@ -16,11 +16,13 @@ from lexisflow.inference.hierarchy import Fit, GroupPrior, WalkPrior, fit_hierar
 from lexisflow.inference.units import Unit, covariance, invert
 from lexisflow.mortality.inclusion import REGISTRATION
 from lexisflow.mortality.indicators import logits_per_log_rate, safe_logit
+from lexisflow.mortality.observations import noise_kinds
 
 ADJUSTED_TYPES = ("census", "dhs", "survey", "panel", "estimate")
+NOISY = (*ADJUSTED_TYPES, "intercensal_survival")
 # Prior SDs of the world's coefficients, in logits: per category, per log of 5q0 and per decade of recall.
 WORLD_SD = {"source_type": 0.15, "method": 0.15, "u5mr": 0.1, "recall_lag": 0.1}
-BOUNDS = {name: 3 * sd for name, sd in WORLD_SD.items()} | {f"noise/{name}": 0.5 for name in ADJUSTED_TYPES}
+BOUNDS = {name: 3 * sd for name, sd in WORLD_SD.items()} | {f"noise/{name}": 0.5 for name in NOISY}
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def _covariates(rows: pd.DataFrame, methods: Sequence[str]) -> dict[str, Array]:
 def _unit(rows: pd.DataFrame, methods: Sequence[str]) -> Unit:
     shared = _covariates(rows, methods)
     own = _covariates(rows, sorted(set(rows.method)))
-    noise = {f"noise/{name}": own["source_type"][:, i] for i, name in enumerate(ADJUSTED_TYPES)}
+    kinds = noise_kinds(rows)
+    noise = {f"noise/{name}": (kinds == name).astype(float) for name in NOISY}
     known = np.diag(rows.se_sampling.to_numpy() ** 2)
     y = safe_logit(rows.q_crisis_free.to_numpy()) - safe_logit(rows.q_previous.to_numpy())
     return Unit("world", y, np.hstack(list(shared.values())), known, own | noise)

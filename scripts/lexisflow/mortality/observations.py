@@ -10,7 +10,8 @@ from lexisflow.core.series import interpolation_matrix
 from lexisflow.inference.units import matern
 from lexisflow.mortality.indicators import safe_logit
 
-# The paper's five source types, each with its own non-sampling variance.
+# The paper's five source types, each with its own non-sampling variance. Intercensal survival is far noisier than what
+# else comes from censuses, and has one of its own.
 NOISE_TYPES = {
     "crvs": "crvs",
     "srs": "srs",
@@ -19,6 +20,7 @@ NOISE_TYPES = {
     "survey": "survey",
     "panel": "survey",
     "estimate": "estimate",
+    "intercensal_survival": "intercensal",
 }
 NOISE_COMPONENTS = [*(f"noise/{name}" for name in dict.fromkeys(NOISE_TYPES.values())), "estimate_series"]
 # Years between the knots of the slow error of a series of estimates.
@@ -27,6 +29,12 @@ DRIFT_STEP = 8
 COMPLETENESS_MEMORY = 20
 # Between the errors of bias and conversion in two observations by one method.
 METHOD_CORRELATION = 0.8
+
+
+def noise_kinds(rows: pd.DataFrame) -> Array:
+    """Each row's key in `NOISE_TYPES`."""
+    methods = rows.method.to_numpy(str)
+    return np.where(methods == "intercensal_survival", methods, rows.source_type.to_numpy(str))
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class Observations:
             np.hypot(rows.se_bias.to_numpy(), rows.se_conversion.to_numpy())[used],
             rows.se_previous.to_numpy()[used],
             rows.method.to_numpy(str)[used],
-            np.array([NOISE_TYPES[name] for name in rows.source_type.to_numpy()[used]], dtype=str),
+            np.array([NOISE_TYPES[name] for name in noise_kinds(rows)[used]], dtype=str),
             rows.source.to_numpy(str)[used],
             previous_range,
         )

@@ -42,7 +42,7 @@ def rough_population(censuses: Sequence[Census], dates: Array) -> Array:
     return np.exp(np.tensordot(interpolation_matrix(when, dates), logs, 1) + beyond[:, None, None])
 
 
-def _schedule(q5: Array) -> Array:
+def usual_schedule(q5: Array) -> Array:
     """Rates (year, sex, age) with this 5q0, and the adult mortality that usually goes with it."""
     level = q5[..., None] / 0.05
     old = 3e-5 * np.exp(0.1 * AGES)
@@ -96,10 +96,10 @@ def rough_rates(child: pd.DataFrame, deaths: pd.DataFrame, exposure: Array, year
     else:
         q5 = np.full((len(years), len(SEXES)), 0.05)
         for _ in range(2):
-            if (ratio := _registered_ratio(deaths, _schedule(q5) * exposure, years, (0, 5))) is None:
+            if (ratio := _registered_ratio(deaths, usual_schedule(q5) * exposure, years, (0, 5))) is None:
                 return None
             q5 = np.clip(_carried(probability_of(hazard_of(q5) * ratio), years, USUAL_DECLINE), LOWEST_Q5, HIGHEST_Q5)
-    mx = _schedule(np.clip(q5, LOWEST_Q5, HIGHEST_Q5))
+    mx = usual_schedule(np.clip(q5, LOWEST_Q5, HIGHEST_Q5))
     if (ratio := _registered_ratio(deaths, mx * exposure, years, (15, 60))) is not None:
         mx *= np.clip(_carried(ratio, years, 0), 0.4, 3)[..., None] ** np.interp(AGES, [4, 15, 55, 100], [0, 1, 1, 0])
     return mx

@@ -47,11 +47,15 @@ def _regressors(q5: Array, q45: Array, untreated: Array) -> Array:
     return np.hstack([plain, hiv, hiv * adult[:, None]])
 
 
+def hiv_age_pattern(sex: str) -> Array:
+    """Relative death rates from AIDS, log-normal in age."""
+    return np.exp(-(np.log(np.maximum(AGES - 10, 0.1) / (PEAK_AGE[sex] - 10)) ** 2) / (2 * 0.38**2))
+
+
 def simulate_epidemics(mx: Array, sex: str, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Rates (table, age) with deaths from AIDS added, log-normal in age, and the untreated prevalences behind them."""
+    """Rates (table, age) with deaths from AIDS added, and the untreated prevalences behind them."""
     untreated = rng.uniform(0, 0.5, (len(mx), 1)) ** 2 * rng.uniform(0.7, 1.3, (len(mx), 2))
-    shape = np.exp(-(np.log(np.maximum(AGES - 10, 0.1) / (PEAK_AGE[sex] - 10)) ** 2) / (2 * 0.38**2))
-    return mx + PEAK_RATE * untreated[:, 1:] * shape, untreated
+    return mx + PEAK_RATE * untreated[:, 1:] * hiv_age_pattern(sex), untreated
 
 
 def fit_svd_comp(mx: Array, untreated: Array, sex: str) -> SvdComp:

@@ -10,7 +10,13 @@ from lexisflow.core.series import year_ranges
 OBSERVATION_COLUMNS = ["country", "indicator", "date", "source_type", "used"]
 ADULT_COLUMNS = ["country", "indicator", "basis"]
 ROUTE_COLUMNS = ["country", "route", "model"]
-MODEL_NAMES = {"logquad": "Log-quadratic", "hiv": "HIV model"}
+MODEL_NAMES = {
+    "logquad": "Log-quadratic",
+    "hiv": "HIV model",
+    "stgpr": "ST-GPR",
+    "onemod": "OneMod",
+    "ensemble": "Ensemble",
+}
 
 
 @dataclass(frozen=True)

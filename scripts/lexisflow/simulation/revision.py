@@ -15,6 +15,7 @@ from lexisflow.core.series import mid_year, random_stream
 from lexisflow.mortality.hiv import peak_prevalence
 from lexisflow.mortality.indicators import INDICATORS
 from lexisflow.simulation.births import fertility_sources
+from lexisflow.simulation.burden import burden
 from lexisflow.simulation.kin import household_survey
 from lexisflow.simulation.rows import by_sex_and_age, slow_error
 from lexisflow.simulation.sources import Generator, Surveys, censuses, child_estimates, registration
@@ -155,6 +156,7 @@ def simulate_revision(
         tables = observe(truth, situation, rng) | {
             "truth/indicators": _true_indicators(truth).assign(situation=situation)
         }
+        tables |= burden(truth, given["hiv"], rng)
         for name, rows in tables.items():
             if len(rows):
                 parts[name].append(rows.assign(country=country)[["country", *rows.columns]])

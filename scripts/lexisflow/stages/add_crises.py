@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from lexisflow.core.ages import Array
+from lexisflow.core.components import Components
 from lexisflow.core.series import year_ranges
 from lexisflow.mortality.crises import add_crises
 from lexisflow.stages.balance_migration import project_country, read_components
 from lexisflow.stages.crisis_tables import added_crises
 from lexisflow.stages.job import Job
+from lexisflow.tables.store import read_arrays
 
 
-def run(job: Job) -> None:
+def with_crises(job: Job, components: Components) -> Array:
     baseline, registered = job.cubes("baseline", "mx", "registered_excess")
     mx = baseline
     if "crises" in job.inputs:
-        crises, components = added_crises(job), read_components(job)
+        crises = added_crises(job)
         if crises.own:
             years = year_ranges(job.years[[own.year for own in crises.own]])
             job.note("choice", f"Crisis deaths of {years} follow the country's own pattern in crises_by_age")
@@ -27,4 +30,11 @@ def run(job: Job) -> None:
                 f"The crises of {year_ranges(job.years[missed])} give {deaths[missed].sum():,.0f} deaths in place of "
                 f"{stated[missed].sum():,.0f}, because rates reached their limits",
             )
+    return mx
+
+
+def run(job: Job) -> None:
+    mx = with_crises(job, read_components(job))
+    if "family" in job.inputs:
+        mx = read_arrays(job.inputs["family"][0])[f"mx/{job.country}"]
     job.write_cubes("mortality", {"mx": mx})

@@ -12,11 +12,17 @@ from lexisflow.migration.problem import Problem
 from lexisflow.migration.world import Leeway
 from lexisflow.stages.job import Job, long_table
 from lexisflow.tables.estimates import read_asfr
-from lexisflow.tables.store import read_arrays
+from lexisflow.tables.store import read_arrays, read_notes
+
+
+def _reconciled(job: Job) -> Components:
+    return Components(**below(read_arrays(job.inputs["family"][0]), job.country))
 
 
 def read_components(job: Job) -> Components:
     """This stage's outputs, as the inputs of a later job."""
+    if "family" in job.inputs:
+        return _reconciled(job)
     base, migration = job.cubes("base", "population")[0][0], job.cubes("migration", "net_migration")[0]
     return Components(base, read_asfr(job.inputs["fertility"][0]), job.read("sex_ratio").srb.to_numpy(), migration)
 
@@ -26,16 +32,26 @@ def project_country(job: Job, components: Components, mx: Array) -> Projection:
     return components.project(mx) if job.params["supplied"] else settle(components, mx)
 
 
+def balanced_components(job: Job) -> Components:
+    arrays = read_arrays(job.inputs["reconstruction"][0])
+    alone = Components(**below(arrays, "components"))
+    if "balance" not in job.inputs:
+        return alone
+    directions = Problem.from_arrays(read_arrays(job.inputs["problem"][0])).directions
+    pull, (people,) = job.read("balance").pull.to_numpy(), job.cubes("denominators", "population")
+    return Leeway(**below(arrays, "leeway")).shifted(alone, directions, pull, people)
+
+
 def run(job: Job) -> None:
     problem, arrays = (
         Problem.from_arrays(read_arrays(job.inputs["problem"][0])),
         read_arrays(job.inputs["reconstruction"][0]),
     )
-    final = alone = Components(**below(arrays, "components"))
-    leeway = Leeway(**below(arrays, "leeway"))
-    if "balance" in job.inputs:
-        pull, (people,) = job.read("balance").pull.to_numpy(), job.cubes("denominators", "population")
-        final = leeway.shifted(alone, problem.directions, pull, people)
+    alone, leeway = Components(**below(arrays, "components")), Leeway(**below(arrays, "leeway"))
+    final = balanced_components(job)
+    if "family" in job.inputs:
+        final = _reconciled(job)
+        job.notes += read_notes(job.inputs["family"][0])
     job.write_cubes("base", {"population": final.base[None]})
     job.write_cubes("migration", {"net_migration": final.migration})
     labels = {"country": job.country, "sex": "female"}

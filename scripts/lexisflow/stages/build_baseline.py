@@ -1,4 +1,6 @@
-"""Crisis-free death rates at ages 0-130, by the empirical or the model route, or as the user supplied them."""
+"""Crisis-free death rates at ages 0-130, by the empirical or the model route, by another engine, or as the user
+supplied them.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from lexisflow.mortality.empirical_route import fill_years, is_direct, observed_
 from lexisflow.mortality.model_route import Targets, model_rates
 from lexisflow.mortality.old_ages import DEFAULT_AGE, by_law, from_later_tables, implausibility, replace_old_ages
 from lexisflow.mortality.registered import Registered
+from lexisflow.stages.engine_results import baseline_results
 from lexisflow.stages.given_series import supplied_rates
 from lexisflow.stages.job import Job
 from lexisflow.stages.model_tables import ModelTables, model_tables
@@ -80,13 +83,13 @@ def _correct_old_ages(job: Job, data: Registered, mx: Array, tables: ModelTables
     return replace_old_ages(mx, reference if later is None else later, age, weight), weight
 
 
-def _estimated(job: Job) -> tuple[Array, Array, pd.DataFrame]:
+def estimated(job: Job, adult: pd.DataFrame) -> tuple[Array, Array, pd.DataFrame]:
     """Crisis-free rates, the crises that registration itself shows, and each year's route."""
     (previous, crisis), (population,) = (
         job.cubes("previous", "mx", "crisis_mx"),
         job.cubes("denominators", "population"),
     )
-    tables = model_tables(job, previous)
+    tables = model_tables(job, previous, adult)
     mx, excess = tables.mx, np.zeros_like(tables.mx)
     data, smoothing, reason = _choose_route(job, registered_years(job, population, mx, crisis))
     routes = pd.DataFrame({"year": job.years, "route": "model", "reason": reason} | ROUTE_DEFAULTS).assign(
@@ -136,7 +139,10 @@ def run(job: Job) -> None:
         mx = _supplied(job)
         routes = pd.DataFrame({"year": job.years, "route": "supplied", "reason": "supplied/mortality"} | ROUTE_DEFAULTS)
         excess = np.zeros_like(mx)
+    elif "engines" in job.inputs:
+        mx, columns = baseline_results(job)
+        excess, routes = 0 * mx, pd.DataFrame({"year": job.years, "route": "", "reason": ""} | ROUTE_DEFAULTS | columns)
     else:
-        mx, excess, routes = _estimated(job)
+        mx, excess, routes = estimated(job, job.read("adult"))
     job.write_cubes("baseline", {"mx": mx, "registered_excess": excess})
     job.write_both("routes", routes)

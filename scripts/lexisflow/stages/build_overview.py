@@ -92,12 +92,14 @@ def run(job: Job) -> None:
     write_data(shared / "trends.js", "TRENDS", _trends(values, places, last + 1) | {"simulated": manifest["simulated"]})
     # Which countries are provisional is known only now, and must not make their pages out of date.
     write_data(shared / "provisional.js", "PROVISIONAL", manifest["provisional"])
+    write_data(shared / "has_engines.js", "HAS_ENGINES", engines := bool(job.inputs.get("engines")))
     common = {"root": "", "simulated": manifest["simulated"], "years": job.years, "flag_count": len(queue)}
     run_notes = list(notes.text[notes.country == ""])
     write_page(
         job.outputs["index"][0],
         "index.html",
         countries=countries,
+        engines=engines,
         notes=run_notes,
         provisional=manifest["provisional"],
         **_outlook(job, places),

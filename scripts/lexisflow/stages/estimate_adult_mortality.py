@@ -1,4 +1,4 @@
-"""A country's 45q15, 35q15 and 15q60 from its observations and the stored world effects."""
+"""A country's 45q15, 35q15 and 15q60 from its observations and the stored world effects, or from other engines."""
 
 from typing import Any
 
@@ -13,15 +13,11 @@ from lexisflow.inference.series import standard_normals, summarise
 from lexisflow.mortality.adult import fit_country
 from lexisflow.mortality.anchor import Anchor
 from lexisflow.mortality.indicators import INDICATORS, hazard_of, safe_logit
+from lexisflow.stages.engine_results import NEAR, SHARED_ERROR, adult_results
 from lexisflow.stages.fit_world_mortality import model_inputs, stored_effects
 from lexisflow.stages.given_series import is_anchored
 from lexisflow.stages.job import Job
 from lexisflow.tables.store import read_arrays
-
-# A year rests on data if an observation lies within this many years of it.
-NEAR = 3
-# Between the errors of the sexes, and of 45q15 and 15q60. Each is fitted alone, but all rest on the same sources.
-SHARED_ERROR = 0.7
 
 
 def _estimate(
@@ -72,11 +68,21 @@ def _estimate(
     return parts, carried
 
 
-def run(job: Job) -> None:
+def _previous(job: Job) -> dict[str, Array]:
     mx, stand_in = job.cubes("previous", "mx", "stand_in")
     table = life_table(mx, SEXES)
-    previous = {name: np.where(stand_in[..., 0], np.nan, table.q(*ages)) for name, ages in INDICATORS.items()}
-    anchored = is_anchored(job, job.config.mortality.anchor_to_previous) and not stand_in.any()
+    return {name: np.where(stand_in[..., 0], np.nan, table.q(*ages)) for name, ages in INDICATORS.items()}
+
+
+def by_hierarchy(job: Job) -> tuple[pd.DataFrame, dict[str, Array]]:
+    """The UN's engine: the rows of `adult_mortality`, and the log errors (year, sex, draw) in their hazards."""
+    previous = _previous(job)
+    anchored = is_anchored(job, job.config.mortality.anchor_to_previous) and bool(np.isfinite(previous["45q15"]).all())
     parts, errors = zip(*(_estimate(job, s, previous, anchored) for s in range(len(SEXES))), strict=True)
-    job.write_by_sex("adult", pd.concat([*parts[0], *parts[1]]))
-    job.write_draws("draws", {name: np.stack([of_sex[name] for of_sex in errors], 1) for name in ("45q15", "15q60")})
+    return pd.concat([*parts[0], *parts[1]]), {name: np.stack([own[name] for own in errors], 1) for name in INDICATORS}
+
+
+def run(job: Job) -> None:
+    rows, errors = adult_results(job, _previous(job)) if "engines" in job.inputs else by_hierarchy(job)
+    job.write_by_sex("adult", rows)
+    job.write_draws("draws", {name: errors[name] for name in ("45q15", "15q60")})

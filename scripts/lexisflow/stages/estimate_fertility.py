@@ -14,7 +14,7 @@ from lexisflow.fertility.calibrated_spline import graduate_shares
 from lexisflow.fertility.schedules import in_groups, pattern_shares
 from lexisflow.fertility.sex_ratio import WORLD_LEVEL, fit_sex_ratio
 from lexisflow.fertility.total import fit_total
-from lexisflow.inference.series import standard_normals, summarise
+from lexisflow.inference.series import SeriesPosterior, standard_normals, summarise
 from lexisflow.stages.fit_world_fertility import single_age_shares, stored_age_fits, stored_errors
 from lexisflow.stages.given_series import covariate, is_anchored, previous_indicator
 from lexisflow.stages.job import Job, long_table
@@ -40,6 +40,12 @@ def _total(job: Job, rows: pd.DataFrame, world: Mapping[str, Array]) -> tuple[pd
             "No usable observation of total fertility: it is the previous revision's",
         )
     posterior, _ = fit_total(rows, job.years, stored_errors(world), previous if anchored else None)
+    return _summary(job, posterior, rows, previous, anchored)
+
+
+def _summary(
+    job: Job, posterior: SeriesPosterior, rows: pd.DataFrame, previous: Array | None, anchored: bool
+) -> tuple[pd.DataFrame, Array]:
     many, few = (
         posterior.draw(standard_normals(job.random("tfr", str(count)), len(job.years), count))
         for count in (SUMMARY_DRAWS, job.config.uncertainty.draws)
@@ -106,6 +112,12 @@ def run(job: Job) -> None:
             total.assign(previous=np.nan, basis="supplied"),
             np.zeros((len(asfr), job.config.uncertainty.draws)),
         )
+    elif "stgpr" in job.inputs and (rows.indicator != "srb").any():
+        fit = read_arrays(job.inputs["stgpr"][0])
+        posterior = SeriesPosterior(np.ones(1), np.ones(1), fit["mean"][None], fit["covariance"][None], {})
+        total, errors = _summary(job, posterior, rows[rows.indicator != "srb"], previous_indicator(job, "tfr"), False)
+        shares = fit["rates"] / fit["rates"].sum(axis=1, keepdims=True)
+        asfr = graduate_shares(shares, world["spline"]) * total[["median"]].to_numpy()
     else:
         total, errors = _total(job, rows[rows.indicator == "tfr"], world)
         asfr = _shares(job, rows, total["median"].to_numpy(), world) * total[["median"]].to_numpy()

@@ -1,6 +1,7 @@
 """What a stage is given: its files by name, its slice of the configuration, and a place for notes."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,16 @@ class Job:
     @property
     def years(self) -> Array:
         return np.array(self.config.years.estimated)
+
+    def member(self, code: str, **params: Any) -> "Job":
+        """This job as one of several countries' own would be, with the inputs that are named `CODE:name`."""
+        own, prefix = copy(self), f"{code}:"
+        own.__dict__.pop("_settings", None)
+        own.wildcards, own.params, own.notes = {"country": code}, self.params | params, []
+        own.inputs = {
+            name.removeprefix(prefix): paths for name, paths in self.inputs.items() if name.startswith(prefix)
+        }
+        return own
 
     def note(self, kind: str, text: str) -> None:
         """Record a choice or fallback in the job's log and in the files written from now on."""

@@ -44,8 +44,8 @@ def _trust_in_15q60(job: Job, rows: pd.DataFrame) -> Array:
     return np.where(by_sex(rows, "basis") == "previous_revision", 1, np.exp(-((distance / REACH_OF_15Q60) ** 2)))
 
 
-def model_tables(job: Job, previous: Array) -> ModelTables:
-    arrays, child, adult = read_arrays(job.inputs["standards"][0]), job.read("child"), job.read("adult")
+def model_tables(job: Job, previous: Array, adult: pd.DataFrame) -> ModelTables:
+    arrays, child = read_arrays(job.inputs["standards"][0]), job.read("child")
     q45, q60 = (adult[adult.indicator == name] for name in ("45q15", "15q60"))
     estimates = Targets(by_sex(child, "q1"), by_sex(child, "q5"), by_sex(q45, "median"))
     name = job.choice("model_life_table") or ("hiv" if adult.hiv_model.any() else "logquad")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lexisflow.stages.job import Job
 from lexisflow.tables.extracts import split_inputs
+from lexisflow.tables.families import find_families
 from lexisflow.tables.files import find_tables
 from lexisflow.tables.inputs import load_inputs
 from lexisflow.tables.outlines import ALWAYS_READ, Outline
@@ -82,18 +83,23 @@ def run(job: Job) -> None:
         "estimated_mortality": [country for country in inputs.countries if country not in supplied],
         "balanced": national if balanced else [],
     }
+    families, notes = find_families(parents, inputs.tables["settings"], inputs.countries)
+    for note in notes:
+        job.note("choice", note)
     contents = {
+        "families": families,
         "format_version": FORMAT_VERSION,
         **members,
         "members": digest(members),
         "having": {name: codes for outline in inputs.outlines.values() for name, codes in outline.covered.items()},
         "simulated": any(outline.simulated for outline in inputs.outlines.values()),
-        "notes": sorted(inputs.notes),
+        "notes": sorted(inputs.notes + notes),
         "files": {file: mark for of_table in files.values() for file, mark in of_table.items()},
         "extracts": checksums,
     }
     stamps = job.params["stamps"] | {
         "countries": digest(members),
+        "families": digest(families),
         "simulated": str(contents["simulated"]),
     }
     for name, mark in stamps.items():

@@ -20,6 +20,7 @@ LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
 LATER_FOLDERS = (
     *("projection_inputs", "trajectories", "projected_population", "scenarios", "scenario_inputs"),
     *("population_trajectories", "projected_indicators", "peak"),
+    *("engine_inputs", "wpp_estimate", "stgpr_estimate", "onemod_estimate", "onemod_rates", "stgpr_fertility"),
     *("checks", "report/countries", "report/data", "exports/workbooks"),
 )
 

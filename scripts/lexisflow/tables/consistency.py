@@ -11,6 +11,7 @@ from lexisflow.tables.reading import Tables
 from lexisflow.tables.schemas import COUNTRY_SETTINGS, E0_CURVE_LIMITS, NUMERIC_SETTINGS, SETTING_NEEDS
 
 COUNTRY_CODE = r"[A-Za-z0-9][A-Za-z0-9-]{1,19}"
+DEEPEST_UNIT = 6
 _INDICATOR_LIMITS = {"tfr": (0, 15), "srb": (0.5, 2), "1q0": (1e-6, 0.95), "5q0": (1e-6, 0.95), "e0": (1, 120)}
 
 
@@ -25,6 +26,10 @@ def check_locations(tables: Tables, skip_unknown: bool, problems: Problems) -> N
     problems.rows(locations, locations.country.str.upper().duplicated(), "country", cause)
     orphan = locations.parent.notna() & ~locations.parent.isin(locations.country)
     problems.rows(locations, orphan, "parent", lambda row: f"{row.parent!r} is not in `locations`")
+    above, parent_of = locations.parent, dict(locations[["country", "parent"]].values)
+    for _ in range(DEEPEST_UNIT):
+        above = above.map(parent_of)
+    problems.rows(locations, above.notna(), "parent", f"the parents form a circle, or go over {DEEPEST_UNIT} levels up")
     problems.rows(groups, groups.group.isin(locations.country), "group", "a group cannot be named as a country's code")
     parents = pd.MultiIndex.from_arrays(
         [groups.group, groups.country.map(dict(locations[["country", "parent"]].values))]
@@ -88,6 +93,8 @@ def check_values(tables: Tables, crisis_types: Collection[str], problems: Proble
     )
     unschooled = (covariates["name"] == "schooling") & ~covariates.value.between(0, 25)
     problems.rows(covariates, unschooled, "value", "schooling is in years, from 0 to 25")
+    index = (covariates["name"].isin(["sdi", "island"])) & ~covariates.value.between(0, 1)
+    problems.rows(covariates, index, "value", "sdi and island go from 0 to 1")
     fertility = tables["supplied/fertility"]
     problems.rows(fertility, ~fertility.age.between(10, 54) & (fertility.asfr > 0), "age", "mothers are aged 10 to 54")
     pattern = tables["previous/fertility_pattern"]

@@ -9,7 +9,7 @@ from lexisflow.tables.requirements import countries_covered
 from lexisflow.tables.units import sizes_of
 
 # Other tables are checked against the rows of these, so an outline cannot stand in for them.
-ALWAYS_READ = ("locations", "crises", "crises_by_age", "standards/crisis_patterns")
+ALWAYS_READ = ("locations", "settings", "crises", "crises_by_age", "standards/crisis_patterns")
 
 
 @dataclass(frozen=True)

@@ -131,6 +131,8 @@ def check_schedules(tables: Tables, problems: Problems) -> None:
     _check_partition(population, "country", ["date"], False, problems)
     _check_partition(tables["previous/fertility_pattern"], "country", ["year_start"], True, problems)
     _check_partition(tables["standards/crisis_patterns"], "type", [], False, problems)
+    for name in ("hiv_deaths", "disability"):
+        _check_partition(tables[name], "country", ["year"], False, problems)
     _check_partition(logquad, "standard", [], False, problems)
     families = _by_sex(tables["standards/model_life_tables"])
     _check_families(families, problems)

@@ -138,6 +138,8 @@ SCHEMAS = {
         replace(_fraction("prevalence"), high=0.6),
         _optional(_fraction("art_coverage")),
     ),
+    "hiv_deaths": _table([COUNTRY, YEAR, SEX, *AGES], Column("rate", low=0, high=0.5, unit=_PER_PERSON)),
+    "disability": _table([COUNTRY, YEAR, SEX, *AGES], Column("rate", low=0, high=1, unit=_PER_PERSON)),
     "crises": _table(
         [COUNTRY, YEAR, _text("type")], Column("deaths"), _optional(Column("lower")), _optional(Column("upper"))
     ),
@@ -209,6 +211,7 @@ COUNTRY_SETTINGS = {
     "exclude_source": (),
     "unbiased_source": (),
     "child_reference_source": (),
+    "subnational": ("rake", "sum", "none"),
     "child_mortality": ("supplied", "estimated"),
     "exclude_census": (),
     "use_census": (),

@@ -126,7 +126,7 @@ class Previous(Section):
 
 
 class Mortality(Section):
-    engine: Literal["wpp"]
+    engine: Literal["wpp", "stgpr", "onemod", "ensemble"]
     anchor_to_previous: bool
     anchor_distance: Positive
     draws: Annotated[int, Field(ge=100, le=200_000)]
@@ -134,6 +134,16 @@ class Mortality(Section):
     hiv_prevalence: Annotated[float, Field(gt=0, le=1)]
     hiv_start: Year
     merge_regions: dict[str, str]
+
+
+class Fertility(Section):
+    engine: Literal["wpp", "stgpr"]
+
+
+class Validation(Section):
+    share: Annotated[float, Field(gt=0, le=0.5)]
+    last_years: Annotated[int, Field(ge=1, le=30)]
+    folds: Annotated[int, Field(ge=2, le=50)]
 
 
 class LifeTables(Section):
@@ -216,6 +226,8 @@ class Config(Section):
     inclusion: Inclusion
     previous: Previous
     mortality: Mortality
+    fertility: Fertility
+    validation: Validation
     life_tables: LifeTables
     censuses: Censuses
     reconstruction: Reconstruction

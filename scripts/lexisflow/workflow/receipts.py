@@ -32,7 +32,7 @@ class Survey:
     @classmethod
     def of(cls, results: Path, index: dict[str, Any], stages: Iterable[str], rules: Iterable[str]) -> "Survey":
         """`stages` are the folders of results by country, and `rules` those whose stamps they depend on."""
-        codes, stamps = set(index["countries"]), {*rules, "countries"}
+        codes, stamps = set(index["countries"]), {*rules, "countries", "families"}
         tables = {f"extracts/{file}".rpartition("/")[0] for file in index["extracts"]}
         states, newest = defaultdict(list), dict.fromkeys(["", *codes], 0)
         for folder in [*stages, *tables, "world", "extracts/stamps"]:

@@ -20,6 +20,7 @@
   const asked = new URLSearchParams(location.search);
   document.querySelectorAll(".controls input").forEach((input) => asked.get(input.name) === input.value && (input.checked = true));
   document.getElementById("provisional").hidden = !window.PROVISIONAL.includes(data.code);
+  document.getElementById("engines")?.toggleAttribute("hidden", !window.HAS_ENGINES);
   if (location.hash === "#flags") document.getElementById("flags").open = true;
 
   const links = document.getElementById("census-links");

@@ -109,7 +109,7 @@ function componentsChart(data, state) {
   const parts = [["temporal", "country trend", COLOURS.red, "dash"], ["offset", "country offset", COLOURS.grey, "dot"], ["hiv", "HIV and ART", COLOURS.purple, "dashdot"], ["anchor", "previous revision's pull", COLOURS.green, "longdash"]];
   return {
     traces: [
-      line("regional curve in 5q0", x, rows.map((row) => row.logit_regional - mean), COLOURS.blue),
+      line("regional curve", x, rows.map((row) => row.logit_regional - mean), COLOURS.blue),
       ...parts.filter(([key]) => rows.some((row) => row[`logit_${key}`])).map(([key, name, ...style]) => line(name, x, column(rows, `logit_${key}`), ...style)),
     ],
     layout: { shapes: shading(rows, (row) => row.basis !== "data"), xaxis: yearAxis(data), yaxis: { title: { text: `logit ${state.indicator}, ${state.sex}` }, hoverformat: ".3f" } },

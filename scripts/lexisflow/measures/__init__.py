@@ -1,0 +1,1 @@
+"""Measures that are derived from finished estimates."""

@@ -1,0 +1,25 @@
+"""One country's mortality by the UN's engine, in the form in which engines are combined and compared."""
+
+import numpy as np
+
+from lexisflow.core.ages import SEXES
+from lexisflow.core.life_table import life_table
+from lexisflow.engines.places import Estimate
+from lexisflow.mortality.indicators import INDICATORS, safe_logit
+from lexisflow.stages.build_baseline import estimated
+from lexisflow.stages.estimate_adult_mortality import by_hierarchy
+from lexisflow.stages.job import Job
+
+Z80 = 1.281552
+
+
+def run(job: Job) -> None:
+    adult, errors = by_hierarchy(job)
+    mx = estimated(job, adult)[0]
+    columns = [safe_logit(adult[name].to_numpy()) for name in ("lower80", "upper80")] + [
+        adult.logit_regional.to_numpy()
+    ]
+    low, high, prior = np.reshape(columns, (3, len(SEXES), len(INDICATORS), -1)).swapaxes(1, 2)
+    mean = safe_logit(np.stack([life_table(mx, SEXES).q(*ages).T for ages in INDICATORS.values()]))
+    correlation = np.stack([np.corrcoef(errors["45q15"][:, s]) for s in range(len(SEXES))])
+    job.write_arrays("estimate", vars(Estimate(mx, mean, (high - low) / (2 * Z80), prior, correlation)))
