@@ -28,7 +28,12 @@ def test_every_scenario_balances_and_the_world_is_the_sum(example):
     }
     change = people[list(SCENARIOS)].diff().loc[2026:].to_numpy()
     assert_allclose(change, flows["births"] - flows["deaths"] + flows["net_migration"], atol=0.01)
-    summed = example.read("scenarios").query("year == 2100 and not country.str.contains('-')").groupby("variant").population.sum()
+    summed = (
+        example.read("scenarios")
+        .query("year == 2100 and not country.str.contains('-')")
+        .groupby("variant")
+        .population.sum()
+    )
     assert_allclose(people.loc[2100, summed.index], summed)
     parts = [
         series(example, f"growth_from_{part}", "World").medium

@@ -25,13 +25,15 @@ def rogers_castro(children: float, rise: float = 20) -> Array:
 
 def model_shares(families: pd.DataFrame, name: str, direction: str) -> Array:
     """Shares (sex, age) that sum to 1: from `standards/migration_families` if it has the family, else built in."""
-    family, way, sex = (families[column].to_numpy(str) for column in ("family", "direction", "sex"))
+    family, way, sex = (families[column] for column in ("family", "direction", "sex"))
     start, span, share = families[["age_start", "age_span", "share"]].to_numpy(float).T[..., None]
-    if not (at := (family == name) & (way == direction) & (share[:, 0] > 0)).any():
+    if not (at := ((family == name) & (way == direction)).to_numpy() & (share[:, 0] > 0)).any():
         women, children = _FAMILIES[name]
         return np.outer([women, 1 - women], rogers_castro(children))
     start, span = start[at], np.maximum(span[at], 1)
-    shares = (sex[at] == np.array(SEXES)[:, None]) @ (((start <= AGES) & (start + span > AGES)) * share[at] / span)
+    shares = (sex[at].to_numpy(str) == np.array(SEXES)[:, None]) @ (
+        ((start <= AGES) & (start + span > AGES)) * share[at] / span
+    )
     # The published families run on to 120, and would fill a country of immigration with centenarians.
     shares *= np.interp(AGES, [70, 95], [1, 0])
     return shares / shares.sum()

@@ -53,14 +53,17 @@ def child_mortality(
     The `estimates` hold crises unless they are `crisis_free`.
     """
     table = life_table(previous.mx, SEXES)
-    given = estimates.groupby(["age_span", "sex", "year"]).q.median()
-    earlier = indicators.assign(age_span=indicators.indicator.map({"1q0": 1, "5q0": 5})).dropna(subset="age_span")
-    layers = [earlier.groupby(["age_span", "sex", "year"]).value.median(), given]
+    earlier = indicators[indicators.indicator.isin(["1q0", "5q0"])]
+    given = estimates.groupby(["age_span", "sex", "year"]).q.median().to_dict()
+    spans = np.where(earlier.indicator == "1q0", 1, 5).tolist()
+    layers = [
+        dict(zip(zip(spans, earlier.sex.tolist(), earlier.year.tolist(), strict=True), earlier.value, strict=True)),
+        given,
+    ]
 
-    def annual(layer: pd.Series, span: int) -> tuple[Array, Array]:
-        girls, boys, both = (
-            layer.reindex(pd.MultiIndex.from_product([[span], [sex], years])).to_numpy(float)
-            for sex in (*SEXES, "both")
+    def annual(layer: dict[tuple, float], span: int) -> tuple[Array, Array]:
+        girls, boys, both = np.array(
+            [[layer.get((span, sex, year), np.nan) for year in years.tolist()] for sex in (*SEXES, "both")]
         )
         both = np.where(np.isnan(both), np.stack([girls, boys], axis=1) @ BIRTH_SHARES, both)
         toll = previous.crisis_mx[..., :span].sum(axis=-1) @ BIRTH_SHARES

@@ -61,28 +61,29 @@ def _shift(dates: Array, residuals: Array, se: Array, sd: float, years: Array) -
     return conditioned(prior, interpolation_matrix(years + 0.5, dates), residuals, np.diag(se**2 + (sd / 5) ** 2)).mean
 
 
-def _paired(rows: pd.DataFrame, first: tuple[str, str], second: tuple[str, str]) -> pd.DataFrame:
-    """The reports that have both of these, each a sex and an indicator."""
-    one, other = (rows[(rows.observed_sex == sex) & (rows.indicator == name)] for sex, name in (first, second))
-    return one.merge(other, on=REPORT, suffixes=("", "_other"))
+def _paired(rows: pd.DataFrame, first: tuple[str, str], second: tuple[str, str]) -> Array:
+    """For the reports that have both of these, each a sex and an indicator: the date, then q and its error for each."""
+    found: dict[tuple, dict[tuple, tuple]] = {first: {}, second: {}}
+    for *report, sex, name, q, se in rows[[*REPORT, "observed_sex", "indicator", "q", "se_logit"]].to_numpy(object):
+        found.get((sex, name), {})[tuple(report)] = q, se
+    pairs = [(key[-1], *one, *found[second][key]) for key, one in found[first].items() if key in found[second]]
+    return np.reshape(pairs, (-1, 5)).astype(float).T
 
 
 def sex_ratio(rows: pd.DataFrame, years: Array, usual: Array) -> Array:
     """Boys' over girls' 5q0 by year: the `usual` one, moved by the reports that have both."""
-    pairs = _paired(rows, ("male", "5q0"), ("female", "5q0"))
-    gaps = np.log(pairs.q / pairs.q_other / np.interp(pairs.date, years + 0.5, usual)).to_numpy()
-    se = np.hypot(pairs.se_logit, pairs.se_logit_other).to_numpy()
-    return np.clip(usual * np.exp(_shift(pairs.date.to_numpy(), gaps, se, 0.06, years)), 0.8, 1.5)
+    dates, boys, boys_se, girls, girls_se = _paired(rows, ("male", "5q0"), ("female", "5q0"))
+    gaps = np.log(boys / girls / np.interp(dates, years + 0.5, usual))
+    return np.clip(usual * np.exp(_shift(dates, gaps, np.hypot(boys_se, girls_se), 0.06, years)), 0.8, 1.5)
 
 
 def share(rows: pd.DataFrame, part: str, whole: str, years: Array, usual: Array) -> Array:
     """The share (year, sex) of the deaths of one indicator in those of another: the `usual` one, moved by reports."""
-    pairs = _paired(rows, ("both", part), ("both", whole))
-    pairs = pairs[pairs.q < pairs.q_other]
-    seen, usual = (pairs.q / pairs.q_other).to_numpy(), safe_logit(usual)
-    gaps = safe_logit(seen) - np.interp(pairs.date, years + 0.5, usual.mean(axis=1))
-    se = pairs.se_logit_other.to_numpy() / np.sqrt(seen * (1 - seen))
-    return expit(usual + _shift(pairs.date.to_numpy(), gaps, se, 0.3, years)[:, None])
+    pairs, usual = _paired(rows, ("both", part), ("both", whole)), safe_logit(usual)
+    dates, of_part, _, of_whole, se = pairs[:, pairs[1] < pairs[3]]
+    seen = of_part / of_whole
+    gaps = safe_logit(seen) - np.interp(dates, years + 0.5, usual.mean(axis=1))
+    return expit(usual + _shift(dates, gaps, se / np.sqrt(seen * (1 - seen)), 0.3, years)[:, None])
 
 
 def by_age(rows: pd.DataFrame, years: Array, q1: Array, q5: Array) -> dict[str, Array]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numba import njit
 from scipy.optimize import nnls
 
 from lexisflow.core.ages import AGES, Array, sum_groups
@@ -51,12 +52,24 @@ class Flows:
 
         Emigrants who would take nearly all of an age are taken from everyone instead.
         """
-        flat, rates = people.reshape(len(people), -1), self.leaving.ravel()
-        size, exposed = flat.sum(axis=1) + 1e-9, flat @ rates + 1e-300
-        staying = self.turnover * size
-        leaving = np.minimum(staying + np.maximum(-net, 0), MOST_LEAVING * size)
-        by_pattern = np.minimum(leaving, 0.5 * exposed / rates.max())
-        rest = (leaving - by_pattern) / (size - by_pattern)
-        share = np.outer(by_pattern / exposed * (1 - rest), rates) + rest[:, None]
-        share *= flat
-        return (np.outer(np.maximum(net + share.sum(axis=1), 0), self.arriving) - share).reshape(people.shape)
+        flat = np.ascontiguousarray(people).reshape(len(people), -1)
+        moved = _net_migrants(flat, net.astype(float), self.turnover, self.leaving.ravel(), self.arriving.ravel())
+        return moved.reshape(people.shape)
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _net_migrants(people: Array, net: Array, turnover: float, rates: Array, arriving: Array) -> Array:
+    moved, highest = np.empty(people.shape), rates.max()
+    for i in range(len(people)):
+        size, exposed = 0.0, 0.0
+        for x in range(len(rates)):
+            size += people[i, x]
+            exposed += people[i, x] * rates[x]
+        leaving = min(turnover * size + max(-net[i], 0.0), MOST_LEAVING * size)
+        by_pattern = min(leaving, 0.5 * exposed / highest)
+        rest = (leaving - by_pattern) / (size - by_pattern + 1e-9)
+        scale = by_pattern / (exposed + 1e-300) * (1 - rest)
+        arrivals = max(net[i] + scale * exposed + rest * size, 0.0)
+        for x in range(len(rates)):
+            moved[i, x] = arrivals * arriving[x] - (scale * rates[x] + rest) * people[i, x]
+    return moved

@@ -48,7 +48,9 @@ class Survival:
         if self.sx.shape[2] == 1:
             return self.sx[t, :, 0]
         weights = np.maximum(1 - np.abs(self.position[paths, t].T[..., None] - np.arange(self.sx.shape[2])), 0)
-        return (weights @ self.sx[t]).swapaxes(0, 1)
+        sx = np.empty((weights.shape[1], len(SEXES), len(AGES)))
+        np.matmul(weights, self.sx[t], out=sx.swapaxes(0, 1))
+        return sx
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,10 @@ BEYOND = 2.5  # years from the first and last reference observations to which th
 def _both_sexes(rows: pd.DataFrame) -> pd.DataFrame:
     """With the mean of girls and boys, for the reports that have only those."""
     keys = [*REPORT, "indicator"]
-    by_sex = rows[rows.groupby(keys).observed_sex.transform(lambda sexes: set(sexes) == set(SEXES)).astype(bool)]
+    lacking = (rows.observed_sex == "both").groupby([rows[key] for key in keys]).transform("sum") == 0
+    if not lacking.any():
+        return rows
+    by_sex = rows[lacking & (rows.groupby(keys).observed_sex.transform("nunique") == len(SEXES))]
     means = by_sex.groupby(keys).agg({"q": "mean", "se_logit": "mean", "source_type": "first", "reference": "first"})
     return pd.concat(
         [rows, means.reset_index().assign(observed_sex="both", se_logit=means.se_logit.to_numpy() / 2**0.5)]

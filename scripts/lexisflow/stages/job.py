@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lexisflow.core.ages import AGES, SEXES, Array
 from lexisflow.core.series import random_stream
@@ -91,9 +92,14 @@ class Job:
     def number(self, name: str, default: float) -> float:
         return float(self.choice(name) or default)
 
+    def _labelled(self, table: pa.Table, sex: str) -> pa.Table:
+        for column, label in (("sex", sex), ("country", self.country)):
+            table = table.add_column(0, column, pa.repeat(pa.scalar(label, pa.large_string()), len(table)))
+        return table
+
     def write_both(self, name: str, frame: pd.DataFrame) -> None:
         """Write rows that concern both sexes together."""
-        self.write(name, frame.assign(country=self.country, sex="both")[["country", "sex", *frame.columns]])
+        self.write(name, self._labelled(pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), "both"))
 
     def write(self, name: str, data: pd.DataFrame | pa.Table) -> None:
         write_table(self.outputs[name][0], data, self.notes)
@@ -107,11 +113,14 @@ class Job:
 
     def write_by_sex(self, name: str, frame: pd.DataFrame) -> None:
         """Split rows between the women's and the men's file. Rows of both sexes together go into each."""
-        frame = frame.assign(country=self.country)[
-            ["country", "sex", *frame.columns.difference(["country", "sex"], False)]
-        ]
+        table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+        sexes, rest = (
+            table["sex"].cast(pa.large_string()),
+            [n for n in table.column_names if n not in ("country", "sex")],
+        )
         for sex, path in zip(SEXES, self.outputs[name], strict=True):
-            write_table(path, frame[frame.sex.isin([sex, "both"])].assign(sex=sex), self.notes)
+            own = table.select(rest).filter(pc.is_in(sexes, pa.array([sex, "both"], pa.large_string())))
+            write_table(path, self._labelled(own, sex), self.notes)
 
     def write_cubes(self, name: str, columns: Mapping[str, Any], ages: Array = AGES) -> None:
         """Write arrays (year, sex, age) that start in the first year, one file per sex."""
@@ -122,10 +131,7 @@ class Job:
 
     def write_arrays(self, name: str, arrays: Mapping[str, Any]) -> None:
         """Write named arrays that only later stages read."""
-        table = arrays_table(arrays)
-        for column, label in (("sex", "both"), ("country", self.country)):
-            table = table.add_column(0, column, pa.repeat(pa.scalar(label, pa.large_string()), len(table)))
-        self.write(name, table)
+        self.write(name, self._labelled(arrays_table(arrays), "both"))
 
     def write_draws(self, name: str, log_ratios: Mapping[str, Array]) -> None:
         """Write arrays (year, sex, draw) that start in the first year, one file per sex."""

@@ -27,7 +27,7 @@ def split_series(job: Job, rows: pd.DataFrame, expected: Array) -> pd.DataFrame:
 
     `rows` are of `registered_deaths`, and `expected` deaths (year, sex, age) give the pattern.
     """
-    done = set(rows.loc[rows.chosen, ["year", "sex"]].drop_duplicates().itertuples(index=False, name=None))
+    done = set(zip(rows.year[rows.chosen].tolist(), rows.sex[rows.chosen].tolist(), strict=True))
     coarse = (
         rows.reason.isin([NO_ADULT_AGES, NOT_BY_SEX]) & (rows.unknown_share <= MOST_UNKNOWN) & rows.age_start.notna()
     )

@@ -20,6 +20,12 @@ from typing import Any
 from lexisflow.errors import InputError
 
 WARMED_WORKERS = 3
+# By default glibc gives each large array's pages back at once, and faulting them in again takes a sixth of the time.
+WORKER_ENVIRONMENT = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "OPENBLAS_NUM_THREADS": "1",
+}
 _pool: ProcessPoolExecutor | None = None
 _lock = threading.Lock()
 
@@ -104,6 +110,7 @@ def run_in_pool(call: Call, workers: int) -> None:
     global _pool
     with _lock:
         if _pool is None:
+            os.environ.update(WORKER_ENVIRONMENT | dict(os.environ))
             _pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker)
             # The first job runs alone, which is the time for the other workers to do their imports.
             for _ in range(min(workers - 1, WARMED_WORKERS)):
