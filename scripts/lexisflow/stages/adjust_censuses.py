@@ -106,8 +106,7 @@ def run(job: Job) -> None:
             job.note(
                 "choice",
                 f"The census of {int(census.date)} agrees with the previous revision though its survey found an error "
-                "of "
-                f"{error:+.0%}, so its counts are taken to be adjusted already",
+                f"of {error:+.0%}, so its counts are taken to be adjusted already",
             )
         if census.is_register or census.concept == "adjusted" or done:
             error, own, shared, basis = 0, REGISTER_SD if census.is_register else own / 2, 0, "none"

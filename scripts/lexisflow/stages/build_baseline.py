@@ -37,8 +37,7 @@ def _supplied(job: Job) -> Array:
         job.note(
             "fallback",
             f"The supplied old-age rates of {year_ranges(fell_back)} give no usable slope or have no deaths in the "
-            "open "
-            "group; a bounded Kannisto curve extends them",
+            "open group; a bounded Kannisto curve extends them",
         )
     return mx
 
@@ -77,8 +76,7 @@ def _correct_old_ages(job: Job, data: Registered, mx: Array, tables: ModelTables
         job.note(
             "choice",
             f"The registered rates from age {age - 10} in {year_ranges(job.years[data.at[weight.any(axis=1)]])} are "
-            "moved "
-            f"towards {'the log-quadratic model' if later is None else 'the pattern of later tables'}, {why}",
+            f"moved towards {'the log-quadratic model' if later is None else 'the pattern of later tables'}, {why}",
         )
     return replace_old_ages(mx, reference if later is None else later, age, weight), weight
 

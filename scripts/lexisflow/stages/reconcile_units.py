@@ -29,8 +29,7 @@ def _check(job: Job, code: str, parts: Mapping[str, Part], units: list[str]) -> 
     if np.median(np.abs(gap)) > LARGEST_GAP:
         raise InputError(
             f"The population of the units of {code} ({', '.join(units)}) is {np.median(gap):+.0%} from its own. Add "
-            "the "
-            f"missing units to `locations`, or give {code} the setting subnational with the value none"
+            f"the missing units to `locations`, or give {code} the setting subnational with the value none"
         )
     job.note("choice", f"Before they were reconciled, the units of {code} were up to {np.abs(gap).max():.1%} from it")
 

@@ -53,9 +53,8 @@ def _files(folder: Path, files: Sequence[str]) -> list[pd.DataFrame]:
             for name, data in unpack(folder / file):
                 if name.lower().endswith(FORMATS):
                     frame = _parse(name, data).rename(columns=lambda title: title.lower().replace("$", "_"))
-                    frames.append(
-                        frame.assign(_file=file, _row=np.arange(len(frame)) + 1 + name.lower().endswith(".csv"))
-                    )
+                    rows = np.arange(len(frame)) + 1 + name.lower().endswith(".csv")
+                    frames.append(frame.copy().assign(_file=file, _row=rows))  # the copy joins Stata's column blocks
         except (InputError, ValueError, OSError, struct.error, pa.ArrowException) as error:
             raise InputError(f"{file}, cannot be read as a DHS recode: {type(error).__name__}") from None
     return frames
