@@ -206,7 +206,14 @@ IDLE = {f"{kind}_{name}" for name in ENGINES if name not in CHOSEN for kind in [
 IDLE |= {"gather_engine_inputs"} if not CHOSEN else set()
 IDLE |= {"hold_out", "weigh_engines"} if ENGINE != "ensemble" else set()
 IDLE |= {"fit_world_asfr", "estimate_asfr"} if not BY_STGPR else set()
-COUNTRY_RULES = [name for name in STAGE_CODE if name not in IDLE]
+
+
+def rules_so_far():
+    """The checksums of the code of the rules that are defined by now, and used."""
+    return {name: code for name, code in STAGE_CODE.items() if name not in IDLE}
+
+
+COUNTRY_RULES = list(rules_so_far())
 SUMMARY = {name: RESULTS / f"summary/{name}.parquet" for name in ["indicators", "aggregates"]}
 SUMMED = {name: stage(name) for name in ["population", "life_tables", "fertility", "draws", "indicators"]}
 
@@ -269,11 +276,11 @@ rule write_manifest:
         log_of("write_manifest"),
     params:
         config=uses("write_manifest", *SETTINGS),
-        stage_code={name: code for name, code in STAGE_CODE.items() if name not in IDLE},
+        stage_code=rules_so_far(),
         folders=STAGES,
         files=lambda wildcards: country_files(index()["countries"]),
     run:
         execute(rule, input, output, params, wildcards, log)
 
 
-ESTIMATION_RULES = [name for name in STAGE_CODE if name not in IDLE]
+ESTIMATION_RULES = list(rules_so_far())

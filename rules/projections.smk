@@ -199,7 +199,7 @@ rule join_projections:
         log_of("join_projections"),
     params:
         config=uses("join_projections", "years"),
-        stage_code={name: code for name, code in STAGE_CODE.items() if name not in {*ESTIMATION_RULES, *IDLE}},
+        stage_code={name: code for name, code in rules_so_far().items() if name not in ESTIMATION_RULES},
     run:
         execute(rule, input, output, params, wildcards, log)
 

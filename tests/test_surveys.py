@@ -11,7 +11,8 @@ from lexisflow.cli import main
 from lexisflow.errors import InputError
 from lexisflow.fertility.parities import cohort_rates
 from lexisflow.fertility.schedules import usual_shares
-from lexisflow.surveys.birth_histories import CHILD_MONTHS, children, dying, fertility_counts, widths_between
+from lexisflow.mortality.indicators import probability_of
+from lexisflow.surveys.birth_histories import CHILD_MONTHS, children, fertility_counts, widths_between
 from lexisflow.surveys.design import Counts
 from lexisflow.surveys.published import superseded
 from lexisflow.surveys.recodes import ROW, Survey
@@ -50,7 +51,7 @@ def test_mortality_and_its_errors_match_demogsurv(shared, model):
         of_sex = ((survey.siblings if start else survey.births).sex == row.sex).to_numpy() | pd.isna(row.sex)
         counts = Counts.of(survey.design, lives.subset(of_sex), months, *window(survey, row))
         assert_allclose(
-            counts.total(widths_between(months, start, span), dying), [row.est, row.se], 1e-5, err_msg=str(row)
+            counts.total(widths_between(months, start, span), probability_of), [row.est, row.se], 1e-5, err_msg=str(row)
         )
 
 
@@ -81,7 +82,11 @@ def test_both_ways_of_counting_siblings_recover_a_known_hazard():
     survey = families(np.random.default_rng(1), 30_000, 0.012)
     for weights in (True, False):
         rows = pd.DataFrame(sibling_rows(survey, weights), columns=ROW).query("indicator == 'q' and recall_lag < 14")
-        assert len(rows) == 4 and ((rows.value - dying(35 * 0.012)).abs() < 3 * rows.se).all() and rows.se.max() < 0.02
+        assert (
+            len(rows) == 4
+            and ((rows.value - probability_of(35 * 0.012)).abs() < 3 * rows.se).all()
+            and rows.se.max() < 0.02
+        )
     sisters = weighted(survey)[0]
     seen = sisters.subset(np.arange(len(sisters.birth)) < (survey.siblings.sex == "female").sum() + len(survey.women))
     without = Counts.of(survey.design, seen, 12 * ADULT_AGES, *survey.window(0, 7)).total(np.full(7, 5))[0]

@@ -13,14 +13,20 @@ from scipy.special import expit, logit
 from lexisflow.core.ages import SEXES, Array
 from lexisflow.core.fields import below
 from lexisflow.core.graduation import complete_rates
-from lexisflow.core.life_table import life_table
 from lexisflow.core.matching import match_indicators
 from lexisflow.engines.places import CHILD_GROUPS, STARTS, WIDTHS, Estimate, Place, covariate_lines, sd_and_correlation
 from lexisflow.inference.binomial import Term, fit_smooth_terms
 from lexisflow.inference.kernels import KernelFit
 from lexisflow.inference.series import mirrored_normals, smooth_normals
 from lexisflow.inference.units import matern
-from lexisflow.mortality.indicators import INDICATORS, hazard_of, logits_per_log_rate, probability_of, safe_logit
+from lexisflow.mortality.indicators import (
+    INDICATORS,
+    hazard_of,
+    indicators_of,
+    logits_per_log_rate,
+    probability_of,
+    safe_logit,
+)
 from lexisflow.mortality.uncertainty import SYSTEMATIC_SD
 
 SCALE, DRAWS, ERROR_RANGE = 4, 1000, 25
@@ -210,7 +216,7 @@ def single_ages(rates: Array) -> Array:
 
 def estimate(fits: list[Fitted], draws: list[Array]) -> Estimate:
     mx = single_ages(SCALE * expit(np.stack([fit.logits for fit in fits], axis=1)))
-    mean = safe_logit(np.stack([life_table(mx, SEXES).q(*ages).T for ages in INDICATORS.values()]))
+    mean = safe_logit(indicators_of(mx))
     logits = np.stack([indicator_logits(rates) for rates in draws])
     prior = np.stack([indicator_logits(SCALE * expit(fit.offset - fit.covid)) for fit in fits])
     correlation = np.stack([sd_and_correlation(np.cov(own[..., 0].T))[1] for own in logits])

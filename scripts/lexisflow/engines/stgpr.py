@@ -9,13 +9,18 @@ import pandas as pd
 from scipy.special import expit
 
 from lexisflow.core.ages import SEXES, Array
-from lexisflow.core.life_table import life_table
 from lexisflow.core.matching import match_indicators
 from lexisflow.engines.places import Estimate, Place, covariate_lines, sd_and_correlation
 from lexisflow.inference.hierarchy import Gaussian
 from lexisflow.inference.space_time import Model, Series, SpaceTime
 from lexisflow.inference.units import matern
-from lexisflow.mortality.indicators import INDICATORS, hazard_of, logits_per_log_rate, probability_of, safe_logit
+from lexisflow.mortality.indicators import (
+    hazard_of,
+    indicators_of,
+    logits_per_log_rate,
+    probability_of,
+    safe_logit,
+)
 from lexisflow.mortality.observations import Observations
 from lexisflow.mortality.uncertainty import SYSTEMATIC_SD
 
@@ -131,7 +136,7 @@ class Levels:
         excess = hazard_of(self.q45) - hazard_of(self.q45_without_hiv)
         mx = free + hiv_pattern * (excess / hiv_pattern[..., 15:60].sum(axis=-1))[..., None]
         mx = match_indicators(mx, SEXES, infant_share * self.q5, self.q5, self.q45)
-        q = np.stack([life_table(mx, SEXES).q(*ages).T for ages in INDICATORS.values()])
+        q = indicators_of(mx)
         sd, correlation = map(
             np.stack, zip(*(sd_and_correlation(adult.covariance) for adult in self.adults), strict=True)
         )

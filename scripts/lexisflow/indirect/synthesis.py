@@ -17,6 +17,9 @@ from lexisflow.inference.units import Unit, covariance, leading_directions, mate
 PRIOR = GroupPrior(np.array([0, 0.5]), np.diag([0.1, 0.25]), np.zeros((2, 0)))
 BOUNDS = {"offset": 0.8, "drift": 0.5, "noise": 0.3}
 DRIFT_YEARS, CHILD_YEARS = 25, 5
+# A country's censuses share faults that no comparison among them shows. Where registration is incomplete, estimates
+# differ from the completeness that the UN and WHO state by about this many of the model's SDs.
+UNSEEN_ERROR = 2
 FEW_DEATHS = 100  # expected deaths of children, which count for as much as the assumption that all are registered
 
 
@@ -57,7 +60,7 @@ def synthesise(rows: pd.DataFrame, years: Array, region: str, fit: Fit) -> tuple
     posterior = conditioned(
         prior, sampling, unit.y, covariance(unit.known, {"noise": unit.components["noise"]}, fit.sds)
     )
-    return posterior.mean, np.sqrt(np.diag(posterior.covariance))
+    return posterior.mean, UNSEEN_ERROR * np.sqrt(np.diag(posterior.covariance))
 
 
 def nearly_complete(completeness: Array) -> Array:

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import logit
 
-from lexisflow.core.ages import Array
+from lexisflow.core.ages import SEXES, Array
+from lexisflow.core.life_table import life_table
 from lexisflow.core.series import interpolation_matrix
 
 # Name, starting age and span.
@@ -11,6 +12,12 @@ INDICATORS = {"45q15": (15, 45), "35q15": (15, 35), "15q60": (60, 15)}
 
 # SD, in logits, of carrying a level between two age ranges that have no deaths in common.
 CONVERSION_SD = 0.2
+
+
+def indicators_of(mx: Array) -> Array:
+    """The probabilities (indicator, sex, year) of rates (year, sex, age)."""
+    table = life_table(mx, SEXES)
+    return np.stack([table.q(*ages).T for ages in INDICATORS.values()])
 
 
 def safe_logit(q: Array) -> Array:

@@ -24,11 +24,6 @@ class LeeCarter:
     def log_rates(self, k: Array) -> Array:
         return self.a + self.b * k[..., None]
 
-    def backcast(self, first: Array, at: Array) -> Array:
-        """Log rates (date, sex, age) before the `first` ones, with one pace for both sexes lest they diverge."""
-        change = (self.drift(at) - self.k[0]).mean(axis=-1)
-        return first + change[:, None, None] * self.b.mean(axis=0)
-
 
 def fit_lee_carter(dates: Array, log_mx: Array, svd: bool = False) -> LeeCarter:
     """From log rates (date, ..., age): k is their summed deviation, or with `svd` the first singular vector."""

@@ -1,6 +1,7 @@
 """Aggregates of every group, and the summary table of countries and groups."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +12,7 @@ from lexisflow.core.intervals import BOUNDS, pooled_factors, rate_bounds
 from lexisflow.stages.job import Job, long_table
 from lexisflow.tables.draws import read_ratios
 from lexisflow.tables.estimates import read_country
-from lexisflow.tables.store import read_arrow
-from lexisflow.tables.summaries import LABELS, indicator_rows
+from lexisflow.tables.summaries import countries_rows, indicator_rows
 
 AT_ONCE = 30  # countries in memory
 
@@ -76,12 +76,9 @@ def run(job: Job) -> None:
     with ThreadPoolExecutor(job.params["threads"]) as pool:
         sums = _sums(job, membership, pool)
         found = list(pool.map(summarise, range(len(groups))))
-        labels = ["country", *LABELS[1:]]
-        own = pool.map(lambda path: read_arrow(path, coded=labels), job.inputs["indicators"])
-        rows = [table.rename_columns({"country": "location"}) for table in own] + [rows for rows, _ in found]
         any_country = read_country(job.inputs, 0)
         no_rows = _by_age("", any_country, dict.fromkeys(BOUNDS, any_country.mx), first)[0].slice(0, 0)
         by_age = pa.concat_tables([no_rows, *(table for _, tables in found for table in tables)])
         writing = pool.submit(job.write, "aggregates", by_age)
-        job.write("indicators", pa.concat_tables(rows).unify_dictionaries())
+        job.write("indicators", chain(countries_rows(job.inputs["indicators"]), (rows for rows, _ in found)))
         writing.result()

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from lexisflow.core.ages import Array
 from lexisflow.core.aggregation import from_sums
@@ -17,8 +17,8 @@ from lexisflow.projection.world import MODELS, has_failed
 from lexisflow.stages.aggregate_groups import whole_groups
 from lexisflow.stages.job import Job
 from lexisflow.stages.project_scenarios import run_scenario, scenario_names
-from lexisflow.tables.store import read_arrays, read_arrow
-from lexisflow.tables.summaries import LABELS, projected_rows
+from lexisflow.tables.store import read_arrays
+from lexisflow.tables.summaries import countries_rows, projected_rows
 from lexisflow.tables.trajectories import read_groups, read_trajectories
 
 
@@ -61,14 +61,13 @@ def run(job: Job) -> None:
     for group, sums in _sums(members, scenarios).items():
         results = {name: from_sums(below(sums, name), len(members[group])) for name in names}
         figures[group], people[group] = scenario_figures(results), results["medium"].population
-    labels = ["country", *LABELS[1:]]
-    rows = [read_arrow(path, coded=labels).rename_columns({"country": "location"}) for path in job.inputs["indicators"]]
+    rows = []
     peaks = job.read("peaks").drop(columns="sex").rename(columns={"country": "location"}).to_dict("records")
     for group, sums in _sums(members, drawn).items():
         draws = trajectory_draws(np.moveaxis(sums["kept"], 0, -1), sums["total"], people[group])
         limits = variant_bounds(draws | {"net_migration": sums["net"].T}, figures[group]["medium"])
         rows.append(projected_rows(group, years.projected, figures[group] | limits))
         peaks.append({"location": group, **peak(sums["past"], sums["total"], years.first)})
-    job.write("projections", pa.concat_tables(rows).unify_dictionaries())
+    job.write("projections", chain(countries_rows(job.inputs["indicators"]), rows))
     job.write("peaks", pd.DataFrame(peaks))
     job.write("convergence", _convergence(job))

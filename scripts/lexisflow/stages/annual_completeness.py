@@ -40,7 +40,7 @@ def annual_completeness(
     """By year, with the `half_width` of its error. There are no rows without registration or a stated value."""
     values, basis, (mean, sd) = stated_completeness(job.read("completeness"), sex, job.years), "stated", estimate
     used = np.flatnonzero((series.reason == "") & ~np.isnan(deaths).all(axis=1))
-    used, width = used[np.argsort(series.year.to_numpy()[used])], np.zeros(len(job.years))
+    used, width = used[np.argsort(series.year.to_numpy()[used])], None
     kept = len(job.years) if values is not None or len(used) else 0
     if values is None and np.isfinite(mean).all():
         values, basis = nearly_complete(np.exp(mean)), "censuses"
@@ -48,7 +48,9 @@ def annual_completeness(
         job.note("choice", "No completeness is stated, so it is estimated from pairs of censuses and children's")
     elif values is None:
         years = series.year.to_numpy()[used]
-        values, basis = _fallback(job, sex, years, deaths[used], expected[used]) if kept else (1 + width, "")
+        values, basis = (
+            _fallback(job, sex, years, deaths[used], expected[used]) if kept else (np.ones(len(job.years)), "")
+        )
     settings = job.config.crvs
     vetted = np.isin(job.years, series.year[(series.reason == "") & series.source.isin(settings.complete_sources)])
     vetted &= values >= VETTED_FROM
@@ -60,6 +62,6 @@ def annual_completeness(
         )
     # Nearly complete registration is not corrected, but keeps the uncertainty of its value.
     columns = {"completeness": np.where(vetted | (values >= settings.complete_from), 1.0, values)}
-    columns["half_width"] = np.maximum(half_width(values), width) * ~vetted
+    columns["half_width"] = (half_width(values) if width is None else width) * ~vetted
     columns |= {name: np.minimum(np.exp(mean + z * sd), 1) for name, z in ESTIMATE.items()}
     return pd.DataFrame({"sex": sex, "year": job.years, "basis": basis, **columns})[:kept]

@@ -48,10 +48,11 @@ def run(job: Job) -> None:
         read_arrays(job.inputs["reconstruction"][0]),
     )
     alone, leeway = Components(**below(arrays, "components")), Leeway(**below(arrays, "leeway"))
-    final = balanced_components(job)
     if "family" in job.inputs:
         final = _reconciled(job)
         job.notes += read_notes(job.inputs["family"][0])
+    else:
+        final = balanced_components(job)
     job.write_cubes("base", {"population": final.base[None]})
     job.write_cubes("migration", {"net_migration": final.migration})
     labels = {"country": job.country, "sex": "female"}

@@ -4,13 +4,14 @@ import json
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lexisflow.report.method import ADULT_COLUMNS, OBSERVATION_COLUMNS, ROUTE_COLUMNS, Method, describe
 from lexisflow.report.site import compact, copy_assets, write_data, write_page
 from lexisflow.review.checks import HIGHEST_SEVERITY
 from lexisflow.stages.job import Job
-from lexisflow.tables.store import read_arrow, read_table
+from lexisflow.tables.store import read_parts, read_table
 from lexisflow.tables.summaries import LABELS
 
 TRENDS = ["population", "e0", "tfr", "5q0", "45q15"]
@@ -76,9 +77,9 @@ def run(job: Job) -> None:
         _methods(job),
         job.years[-1],
     )
-    rows = read_arrow(job.inputs["indicators"][0], coded=LABELS)
     wanted = (pc.field("sex") == "both") & (pc.field("variant") == "medium") & pc.field("indicator").isin(TRENDS)
-    summary = rows.filter(wanted).to_pandas().astype({"indicator": "str", "location": "str"})
+    rows = pa.concat_tables(part.filter(wanted) for part in read_parts(job.inputs["indicators"][0], LABELS))
+    summary = rows.to_pandas().astype({"indicator": "str", "location": "str"})
     values = summary.pivot(index=["indicator", "location"], columns="year", values="value")
     counts = queue.groupby("country").priority.agg(["size", "max"]).reindex(places.index, fill_value=0)
     countries = [

@@ -11,7 +11,7 @@ from lexisflow.core.age_groups import resolve_ages
 from lexisflow.core.ages import AGES, SEXES, Array
 from lexisflow.indirect.kin import Kin, orphanhood, widowhood
 from lexisflow.mortality.hiv import hiv_series
-from lexisflow.mortality.indicators import probability_of, safe_logit
+from lexisflow.mortality.indicators import INDICATORS, probability_of, safe_logit
 from lexisflow.stages.job import Job
 from lexisflow.surveys.siblings import METHOD, recall_slope
 from lexisflow.tables.estimates import read_asfr
@@ -27,7 +27,7 @@ FATHERS_OLDER = ((2, 7), (3, 7.5))
 LARGEST_TOLL = 0.1  # the share of a cohort's hazard that may be due to crises
 CENSUS_SD, DESIGN_EFFECT = 0.02, 2  # of the change in two censuses' coverage; of counts of household deaths
 CHILDREN_BELOW = 15  # orphans this young are often taken for their foster parents' own, so they are a method apart
-RANGES = ((15, 45), (15, 35), (60, 15))
+RANGES = tuple(INDICATORS.values())
 
 
 @dataclass(frozen=True)

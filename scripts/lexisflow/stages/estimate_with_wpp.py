@@ -3,9 +3,8 @@
 import numpy as np
 
 from lexisflow.core.ages import SEXES
-from lexisflow.core.life_table import life_table
 from lexisflow.engines.places import Estimate
-from lexisflow.mortality.indicators import INDICATORS, safe_logit
+from lexisflow.mortality.indicators import INDICATORS, indicators_of, safe_logit
 from lexisflow.stages.build_baseline import estimated
 from lexisflow.stages.estimate_adult_mortality import by_hierarchy
 from lexisflow.stages.job import Job
@@ -20,6 +19,6 @@ def run(job: Job) -> None:
         adult.logit_regional.to_numpy()
     ]
     low, high, prior = np.reshape(columns, (3, len(SEXES), len(INDICATORS), -1)).swapaxes(1, 2)
-    mean = safe_logit(np.stack([life_table(mx, SEXES).q(*ages).T for ages in INDICATORS.values()]))
+    mean = safe_logit(indicators_of(mx))
     correlation = np.stack([np.corrcoef(errors["45q15"][:, s]) for s in range(len(SEXES))])
     job.write_arrays("estimate", vars(Estimate(mx, mean, (high - low) / (2 * Z80), prior, correlation)))

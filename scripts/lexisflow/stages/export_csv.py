@@ -59,6 +59,5 @@ def run(job: Job) -> None:
         ],
         "abridged": [abridged],
     }
-    places = list(_places(job))
     for path, make in zip(job.outputs["files"], makers.get(which, [complete]), strict=True):
-        write_csv(path, ((place, columns) for place, estimates in places for columns in make(estimates)))
+        write_csv(path, ((place, columns) for place, estimates in _places(job) for columns in make(estimates)))

@@ -1,6 +1,6 @@
 """What a stage is given: its files by name, its slice of the configuration, and a place for notes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from pathlib import Path
@@ -101,7 +101,7 @@ class Job:
         """Write rows that concern both sexes together."""
         self.write(name, self._labelled(pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), "both"))
 
-    def write(self, name: str, data: pd.DataFrame | pa.Table) -> None:
+    def write(self, name: str, data: pd.DataFrame | pa.Table | Iterator[pa.Table]) -> None:
         write_table(self.outputs[name][0], data, self.notes)
 
     def write_world(self, name: str, frame: pd.DataFrame | pa.Table, pooled: Sequence[str]) -> None:

@@ -9,15 +9,15 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import astuple
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from lexisflow.stages.job import Job
 from lexisflow.stages.write_manifest import country_of, provisional_among
-from lexisflow.tables.store import atomic, read_arrow, read_notes, write_json, write_table, write_text
+from lexisflow.tables.store import atomic, read_notes, read_parts, write_json, write_table, write_text
 from lexisflow.tables.summaries import LABELS, STOCKS
 from lexisflow.workflow.receipts import RECEIPTS
 from lexisflow.workflow.staleness import read_index
@@ -32,10 +32,10 @@ def _amend(path: Path, write: Callable[[Path], None]) -> None:
 
 def _indicators(job: Job) -> None:
     (path,), last = job.inputs["indicators"], job.config.years.last_estimate
-    rows, notes = read_arrow(path, coded=LABELS), read_notes(path)
-    base = pc.and_(pc.equal(rows["year"], last + 1), pc.is_in(rows["indicator"], pa.array(STOCKS)))
-    estimates = rows.filter(pc.or_(pc.less_equal(rows["year"], last), base))
-    joined = pa.concat_tables([estimates, read_arrow(job.inputs["projections"][0], coded=LABELS)]).unify_dictionaries()
+    year, notes = pc.field("year"), read_notes(path)
+    estimated = (year <= last) | ((year == last + 1) & pc.field("indicator").isin(STOCKS))
+    estimates = filter(len, (part.filter(estimated) for part in read_parts(path, LABELS)))
+    joined = chain(estimates, read_parts(job.inputs["projections"][0], LABELS))
     _amend(path, lambda partial: write_table(partial, joined, notes))
 
 

@@ -50,20 +50,17 @@ def run(job: Job) -> None:
     stored = read_index(index.parent, ledger.name)
     kept = _unchanged_tables(index.parent, marks, stored)
     inputs = load_inputs(folder, job.config, {name: Outline(**record["outline"]) for name, record in kept.items()})
-    pieces = list(split_inputs(inputs, kept))
     checksums = {file: mark for record in kept.values() for file, mark in record["extracts"].items()}
-    checksums = dict(sorted((checksums | {file: mark for file, _, _, mark in pieces}).items()))
-    unchanged = {
-        file: mark for file, mark in checksums.items() if stored.get(file) == mark and (index.parent / file).exists()
-    }
     for earlier in ticket.parent.glob("*"):
         earlier.unlink()
-    write_json(ledger, unchanged)
-    for file, table, rows, _ in pieces:
-        if file not in unchanged:
+    write_json(ledger, checksums)
+    for file, table, rows, mark in split_inputs(inputs, kept):
+        checksums[file] = mark
+        if stored.get(file) != mark or not (index.parent / file).exists():
             write_table(
                 index.parent / file, table.take(rows).sort_by([(name, "ascending") for name in table.column_names])
             )
+    checksums = dict(sorted(checksums.items()))
     write_json(ledger, checksums)
     records: dict[str, Any] = {
         name: {"mark": marks[name], "outline": vars(outline), "extracts": {}}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lexisflow.core.ages import SEXES, Array
+from lexisflow.mortality.indicators import probability_of
 from lexisflow.surveys.design import Counts, Lives
 from lexisflow.surveys.recodes import Row, Survey
 
@@ -18,10 +19,6 @@ CHILD_PERIODS = (0, 5, 10, 15, 20)  # five years each, by the years before the i
 # Earlier periods lack the older mothers, so only the first gives a TFR.
 FERTILITY_PERIODS = ((0, 3), (3, 4), (7, 4), (11, 4))
 LEAST_YEARS = 10_000 / 12  # of exposure in an estimate, as in GBD
-
-
-def dying(hazard: Array) -> Array:
-    return -np.expm1(-hazard)
 
 
 def widths_between(months: Array, start: float, span: float) -> Array:
@@ -63,7 +60,7 @@ def child_rows(survey: Survey) -> Iterator[Row]:
             if counts.years.sum() < LEAST_YEARS:
                 continue
             for start, span in CHILD_RANGES:
-                estimate = counts.total(widths_between(CHILD_MONTHS, start, span), dying)
+                estimate = counts.total(widths_between(CHILD_MONTHS, start, span), probability_of)
                 yield METHOD, sex, "q", start, span, lag + 2.5, *estimate
             counts = Counts.of(survey.design, by_day.subset(of_sex), NEONATAL_MONTHS, *survey.window(lag, 5))
             for name, end in zip(("early_neonatal", "neonatal"), NEONATAL_MONTHS[1:] / 12, strict=True):
@@ -74,7 +71,7 @@ def child_rows(survey: Survey) -> Iterator[Row]:
                     0,
                     end,
                     lag + 2.5,
-                    *counts.total(widths_between(NEONATAL_MONTHS, 0, end), dying),
+                    *counts.total(widths_between(NEONATAL_MONTHS, 0, end), probability_of),
                 )
 
 

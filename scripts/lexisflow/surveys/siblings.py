@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lexisflow.core.ages import SEXES, Array
-from lexisflow.surveys.birth_histories import dying
+from lexisflow.mortality.indicators import probability_of
 from lexisflow.surveys.design import Counts, Lives
 from lexisflow.surveys.recodes import Row, Survey
 
@@ -43,7 +43,7 @@ def _dying_by_year(survey: Survey, sisters: Lives, ages: Array) -> Array:
     hazard = np.stack(
         [np.diff(np.interp(ages[:, None] - [k + 1, k], _LIFE, cumulated[k // 5]))[:, 0] for k in range(50)], axis=1
     )
-    return np.exp(hazard - np.cumsum(hazard[:, ::-1], axis=1)[:, ::-1]) * dying(hazard)
+    return np.exp(hazard - np.cumsum(hazard[:, ::-1], axis=1)[:, ::-1]) * probability_of(hazard)
 
 
 def weighted(survey: Survey) -> list[Lives]:
@@ -85,7 +85,7 @@ def sibling_rows(survey: Survey, survival_weights: bool) -> Iterator[Row]:
             counts = Counts.of(survey.design, lives, 12 * ADULT_AGES, *survey.window(lag, PERIOD_YEARS))
             if counts.years.sum() >= LEAST_YEARS:
                 middle = lag + PERIOD_YEARS / 2
-                yield METHOD, sex, "q", 15, 35, middle, *counts.total(5 * groups.sum(axis=0), dying)
+                yield METHOD, sex, "q", 15, 35, middle, *counts.total(5 * groups.sum(axis=0), probability_of)
                 for age, group in zip(ADULT_AGES.tolist(), groups, strict=False):
                     yield METHOD, sex, "mx", age, 5, middle, *counts.total(group)
 

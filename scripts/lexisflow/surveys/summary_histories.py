@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lexisflow.core.ages import Array
-from lexisflow.surveys.birth_histories import MOTHER_AGES, dying
+from lexisflow.mortality.indicators import probability_of
+from lexisflow.surveys.birth_histories import MOTHER_AGES
 from lexisflow.surveys.design import Counts
 from lexisflow.surveys.recodes import Row, Survey
 
@@ -50,7 +51,7 @@ def brass_rows(parity: Array, parity_se: Array, dead: Array, dead_se: Array) -> 
         for g in range(FIRST_USED, len(dead)):
             q5 = q = np.minimum(ratios @ MULTIPLIERS[:, g] * dead[g], 0.99)
             for _ in range(4):
-                q5 = dying(-np.log1p(-q) / np.interp(q5, _LEVELS, _HAZARDS[:, g]))
+                q5 = probability_of(-np.log1p(-q) / np.interp(q5, _LEVELS, _HAZARDS[:, g]))
             yield METHOD, "both", "q", 0, 5, ratios @ LAGS[:, g], float(q5), q5 * dead_se[g] / max(dead[g], 1e-9)
 
 

@@ -1,11 +1,13 @@
 """Reading the input tables: every file's sheets, typed and checked, with no row given twice."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pandas.api.types import union_categoricals
 
 from lexisflow.errors import suggestion
 from lexisflow.tables.cells import Sheet
@@ -17,6 +19,7 @@ from lexisflow.tables.problems import Problems, place
 from lexisflow.tables.schemas import SCHEMAS, Column, Schema
 
 Tables = dict[str, pd.DataFrame]
+ROWS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def _typed(
         return None
     problems.notes += [f"{label}: the column {name!r} is ignored{suggestion(name, names)}" for name in extra]
     cells = cells.drop(columns=extra).reindex(columns=list(dict.fromkeys([*names, labels or names[0]])))
-    cells = cells.assign(_file=label, _row=cells.index).reset_index(drop=True)
+    cells = cells.assign(_file=pd.Categorical([label]).repeat(len(cells)), _row=cells.index).reset_index(drop=True)
     cells.attrs = attrs
     sheet = Sheet(cells, schema, problems, mark)
     total = sheet.read_age_labels(labels, "age" in names) if labels else np.zeros(len(cells), dtype=bool)
@@ -86,6 +89,25 @@ def _typed(
     return (rows[~sheet.bad] if sheet.bad.any() else rows).astype(
         {column.name: _dtype(column) for column in schema.columns}
     )
+
+
+def _joined(name: str, sheets: list[pd.DataFrame | None]) -> pd.DataFrame:
+    """Takes the sheets apart a column at a time, so that a long table is never in memory twice."""
+    parts = [empty_table(name), *(sheet for sheet in sheets if sheet is not None)]
+    files = union_categoricals([part.pop("_file").astype("category") for part in parts])
+    pa.default_memory_pool().release_unused()  # or Arrow would keep what the files took while they were read
+    columns = {name: pd.concat([part.pop(name) for part in parts], ignore_index=True) for name in list(parts[0])}
+    return pd.DataFrame(columns | {"_file": files}, copy=False)
+
+
+def in_blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """A long table in blocks of whole countries, for checks that need as much memory again as the rows they see."""
+    if len(table) <= ROWS_AT_ONCE or "country" not in table:
+        yield table
+        return
+    sizes = table.country.value_counts(sort=False)
+    for _, own in sizes.groupby(sizes.cumsum() // ROWS_AT_ONCE):
+        yield table[table.country.isin(own.index)]
 
 
 def _check_key(frame: pd.DataFrame, key: list[str], problems: Problems) -> None:
@@ -111,9 +133,10 @@ def read_tables(
             )
         ]
         parts += [list_surveys(folder, files.get(name, []), country, problems)] if name == "microdata" else []
-        tables[name] = pd.concat([empty_table(name), *parts], ignore_index=True)
+        tables[name] = _joined(name, parts)
         if schema.key:
-            _check_key(tables[name], list(schema.key), problems)
+            for block in in_blocks(tables[name]) if "country" in schema.key else [tables[name]]:
+                _check_key(block, list(schema.key), problems)
         if name == "locations":
             country = Places(tables[name]).code
             if name not in files:

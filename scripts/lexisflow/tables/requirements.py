@@ -7,7 +7,7 @@ import pandas as pd
 
 from lexisflow.core.ages import SEXES, abridged_starts
 from lexisflow.tables.problems import Problems
-from lexisflow.tables.reading import Tables
+from lexisflow.tables.reading import Tables, in_blocks
 from lexisflow.tables.schemas import SCHEMAS
 
 _CHILDREN = ["child_observations", "children_ever_born", "microdata"]
@@ -128,7 +128,8 @@ def check_schedules(tables: Tables, problems: Problems) -> None:
     mortality, population = _by_sex(tables["previous/mortality"]), _by_sex(tables["previous/population"])
     logquad = _by_sex(tables["standards/logquad"]).assign(standard="logquad")
     _check_partition(mortality, "country", ["year_start"], False, problems)
-    _check_partition(population, "country", ["date"], False, problems)
+    for block in in_blocks(population):
+        _check_partition(block, "country", ["date"], False, problems)
     _check_partition(tables["previous/fertility_pattern"], "country", ["year_start"], True, problems)
     _check_partition(tables["standards/crisis_patterns"], "type", [], False, problems)
     for name in ("hiv_deaths", "disability"):

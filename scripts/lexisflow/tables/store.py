@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -57,19 +58,26 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def write_table(
-    path: Path, data: pd.DataFrame | pa.Table, notes: Sequence[Note] = (), world: Mapping[str, Any] | None = None
+    path: Path,
+    data: pd.DataFrame | pa.Table | Iterator[pa.Table],
+    notes: Sequence[Note] = (),
+    world: Mapping[str, Any] | None = None,
 ) -> None:
-    table = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data, preserve_index=False, nthreads=1)
+    """A table of all countries can come in parts with the same columns, of which only one is in memory at a time."""
+    if isinstance(data, pd.DataFrame):
+        data = pa.Table.from_pandas(data, preserve_index=False, nthreads=1)
+    parts = iter([data]) if isinstance(data, pa.Table) else data
+    first = next(parts)
     metadata = {_VERSION: str(FORMAT_VERSION), _NOTES: json.dumps([astuple(note) for note in notes])}
     if world is not None:
         metadata[_WORLD] = json.dumps(world)
-    repetitive = [column.name for column in table.schema if not pa.types.is_floating(column.type)]
+    repetitive = [column.name for column in first.schema if not pa.types.is_floating(column.type)]
     # Coded labels are quick to write. Without Arrow's own schema in the file, they read back as plain text.
-    plain = not any(pa.types.is_dictionary(column.type) for column in table.schema)
-    table = table.replace_schema_metadata(metadata)
+    plain = not any(pa.types.is_dictionary(column.type) for column in first.schema)
     options = {"use_dictionary": repetitive, "store_schema": plain, "write_statistics": repetitive}
-    with atomic(path) as partial, pq.ParquetWriter(partial, table.schema, **options) as writer:
-        writer.write_table(table)
+    with atomic(path) as partial, pq.ParquetWriter(partial, first.schema.with_metadata(metadata), **options) as writer:
+        for part in chain([first], parts):
+            writer.write_table(part)
         if not plain:
             writer.add_key_value_metadata(metadata)
 
@@ -85,6 +93,12 @@ def _open(path: Path, coded: Sequence[str] | None = None) -> pq.ParquetFile:
 def read_arrow(path: Path, columns: Sequence[str] | None = None, coded: Sequence[str] | None = None) -> pa.Table:
     """One result file. The text columns named in `coded` come as numbers with a dictionary."""
     return _open(path, coded).read(columns, use_threads=False)
+
+
+def read_parts(path: Path, coded: Sequence[str]) -> Iterator[pa.Table]:
+    """As `read_arrow`, in the parts in which the file was written."""
+    file = _open(path, coded)
+    return (file.read_row_group(k, use_threads=False) for k in range(file.num_row_groups))
 
 
 def read_table(paths: Iterable[Path], columns: Sequence[str] | None = None) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """The rows of `summary/indicators.parquet`, from one place's estimates and draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from lexisflow.core.ages import Array
 from lexisflow.core.aggregation import ALL_SEXES
+from lexisflow.tables.store import read_arrow
 
 LABELS = ("location", "sex", "indicator", "variant")
 # The indicators of 1 January that the estimates have, and so have for one more year than the others.
@@ -14,6 +16,11 @@ STOCKS = (
     *("population", "median_age", "population_0_14", "population_15_64", "population_65_plus", "population_80_plus"),
     *("child_dependency", "old_age_dependency", "total_dependency"),
 )
+
+
+def countries_rows(paths: Iterable[Path]) -> Iterator[pa.Table]:
+    """The countries' own files of indicators, one at a time."""
+    return (read_arrow(path, coded=["country", *LABELS[1:]]).rename_columns({"country": "location"}) for path in paths)
 
 
 def indicator_rows(location: str, first_year: int, variants: Mapping[str, Mapping[str, Array]]) -> pa.Table:
