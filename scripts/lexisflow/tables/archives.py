@@ -6,7 +6,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
+
+import pyarrow as pa
+from python_calamine import CalamineError
 
 from lexisflow.errors import InputError
 
@@ -15,6 +19,28 @@ MOST_ROWS = 50_000_000
 MOST_COLUMNS = 2_000
 MOST_SHEET_CELLS = 100_000_000
 MOST_MEMBERS = 10_000
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+    zlib.error,
+    zipfile.BadZipFile,
+    CalamineError,
+    pa.ArrowException,
+)
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Turns what the libraries raise for a damaged archive, workbook or Parquet file into a refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"cannot be read: {error}") from None
 
 
 def _within_limit(size: int, limit: int) -> None:
@@ -33,7 +59,7 @@ def _open_zip(data: bytes, limit: int) -> zipfile.ZipFile:
 def unpack(path: Path, limit: int | None = None) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of a plain or gzipped file, or of each member of a zip file."""
     limit = limit or MOST_BYTES
-    try:
+    with refusing_damage():
         _within_limit(path.stat().st_size, limit)
         if path.suffix.lower() == ".gz":
             with gzip.open(path) as file:
@@ -51,8 +77,6 @@ def unpack(path: Path, limit: int | None = None) -> Iterator[tuple[str, bytes]]:
                     yield name, archive.read(name)
         else:
             yield path.name, path.read_bytes()
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(f"cannot be read: {error}") from None
 
 
 def check_workbook_size(data: bytes) -> None:

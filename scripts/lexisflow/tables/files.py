@@ -4,7 +4,6 @@ import csv
 import difflib
 import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path, PurePosixPath
@@ -13,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from lexisflow.errors import InputError
-from lexisflow.tables.archives import MOST_COLUMNS, MOST_ROWS, check_workbook_size, unpack
+from lexisflow.tables.archives import MOST_COLUMNS, MOST_ROWS, check_workbook_size, refusing_damage, unpack
 from lexisflow.tables.decoding import decode
 from lexisflow.tables.layout import HEADER_WITHIN, find_header, frame_below_header
 from lexisflow.tables.problems import Problems
@@ -52,12 +51,16 @@ def find_tables(folder: Path, problems: Problems) -> dict[str, list[Path]]:
     return found
 
 
+@refusing_damage()
 def _read_parquet(data: bytes) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(data))
     if file.metadata.num_rows > MOST_ROWS or file.metadata.num_columns > MOST_COLUMNS:
         raise InputError(f"has more than the limit of {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns")
     table = file.read()
+    table.validate(full=True)
     for position, column in enumerate(table.schema):
+        if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
+            table = table.set_column(position, column.name, table[position].cast(pa.large_string()))
         if pa.types.is_float32(column.type):
             # Through text, 0.1 stays 0.1, as it would if the same table were saved as CSV.
             table = table.set_column(position, column.name, table[position].cast(pa.string()).cast(pa.float64()))
@@ -97,6 +100,7 @@ def _cell_text(value: object) -> str:
     return str(value)
 
 
+@refusing_damage()
 def workbook_sheets(data: bytes) -> dict[str, list[list[str]]]:
     check_workbook_size(data)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -148,5 +152,3 @@ def read_sheets(
                 yield where, _read_text(decode(data, note, encoding), schema, note)
     except InputError as error:
         problems.errors.append(f"{where}, {error}")
-    except (pa.ArrowException, CalamineError, zipfile.BadZipFile, OSError) as error:
-        problems.errors.append(f"{where}, cannot be read: {error}")

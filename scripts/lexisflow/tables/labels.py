@@ -40,7 +40,7 @@ def keyword(text: str) -> str:
 
 def _from_date(text: str) -> Age | str | None:
     """The group that a spreadsheet turned into this date; None if the text is no date."""
-    if named := re.fullmatch(rf"(?:(\d+)[-/ ])?({_MONTHS})[a-z]*(?:[-/ ](\d+))?", text):
+    if named := re.fullmatch(rf"(?:(\d{{1,4}})[-/ ])?({_MONTHS})[a-z]*(?:[-/ ](\d{{1,4}}))?", text):
         month = _MONTHS.split("|").index(named[2]) + 1
         readings = [{month, int(named[1] or named[3] or 0) % 100}]
     elif iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)( 00:00:00)?", text):

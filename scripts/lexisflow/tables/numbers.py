@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dateutil.parser import ParserError, parse
 
 MISSING = ("", "na", "n/a", "nan", "null", "none", "..", "...", ":", "-", "#n/a")
-PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+PLAIN = r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?"
 # One separator before exactly three digits: a decimal mark, or thousands?
 DOUBTFUL = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _DAY_MONTH = r"(\d\d?)([/.-])(\d\d?)\2(\d{4})"

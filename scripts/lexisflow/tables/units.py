@@ -49,7 +49,7 @@ def check_units(sizes: Mapping[str, list[dict[str, Any]]], problems: Problems) -
     people, deaths = frame(*_PEOPLE), frame("deaths")
     largest = people.groupby("country")["size"].max()
     cause = "the counts of {} are far too small beside its other tables; they must be persons, and look like thousands"
-    small = people["size"] * FACTOR < people.country.map(largest)
+    small = people["size"] * FACTOR < largest.reindex(people.country).to_numpy(float)
     problems.rows(people, small, "population", lambda row: cause.format(row.country))
     rate = deaths["size"].to_numpy() / largest.reindex(deaths.country).to_numpy(float)
     problems.rows(
