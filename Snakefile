@@ -6,6 +6,7 @@ min_version("9.27")
 
 
 include: "rules/common.smk"
+include: "rules/settled.smk"
 include: "rules/start.smk"
 include: "rules/first_population.smk"
 include: "rules/observations.smk"

@@ -11,7 +11,7 @@ from lexisflow.paths import PACKAGE, RESOURCES
 from lexisflow.workflow.config import load_config
 from lexisflow.workflow.execution import Call, lock_results, run_call, run_in_pool
 from lexisflow.workflow.progress import closing_message, show_progress
-from lexisflow.workflow.receipts import Survey, oldest
+from lexisflow.workflow.scheduling import FILLER, tune
 from lexisflow.workflow.staleness import (
     code_hash,
     digest,
@@ -40,7 +40,6 @@ STAGE_FILES = {}  # the sexes of each stage folder's files
 STAGE_CODE = {}
 FINGERPRINTS = {}
 INDEX = {}
-SETTLED = {}
 
 
 wildcard_constraints:
@@ -132,55 +131,6 @@ def every(paths, which="countries"):
     ]
 
 
-def settled():
-    """The countries whose estimates are known to be up to date, each with the date of its newest file."""
-    asked = workflow.dag_settings
-    if not SETTLED:
-        usual = set(asked.targets) <= set(TARGETS) - {"validate", "consolidate"} and not (
-            asked.forceall or asked.forcerun
-        )
-        survey = Survey.of(RESULTS, index(), STAGES, ESTIMATION_RULES)
-        known = survey.receipts(RESULTS) if usual and workflow.is_main_process else {}
-        # A change in one member of a family changes all.
-        stirred = {code for family in index()["families"].values() if not set(family) <= set(known) for code in family}
-        SETTLED["countries"] = {code: survey.newest[code] for code in known if code not in stirred}
-    return SETTLED["countries"]
-
-
-def awaited(outputs, which="countries", **files):
-    """The inputs of a job that reads these files of every country: those of the countries that may be newer than its
-    `outputs`. Its parameter `reads` must name them all.
-    """
-
-    def inputs(wildcards):
-        known, made = settled(), oldest(outputs)
-        codes = [code for code in index()[which] if code not in known or known[code] >= made >= 0]
-        return [path for code in codes for paths in files.values() for path in fill(paths, {"country": code})]
-
-    return inputs
-
-
-def reads(which="countries", **files):
-    return lambda wildcards: {name: every(paths, which)(wildcards) for name, paths in files.items()}
-
-
-def unfinished(paths, *names):
-    """These files, made from a country's estimates by rules with these stamps, where they may be out of date."""
-
-    def inputs(wildcards):
-        known = settled()
-        changed = max((EXTRACTS / "stamps" / name).stat().st_mtime_ns for name in names)
-        files = {code: fill(paths, {"country": code}) for code in index()["countries"]}
-        return [
-            path
-            for code, own in files.items()
-            if code not in known or oldest(own) <= max(known[code], changed)
-            for path in own
-        ]
-
-    return inputs
-
-
 def world_ticket(name, *extracts):
     """What a world rule's result depends on, apart from the content of the countries' files."""
     return lambda wildcards: digest(
@@ -245,10 +195,8 @@ onstart:
         lock_results(RESULTS)
     except InputError as error:
         raise SystemExit(str(error)) from None
-    # The limit on submissions per second is for clusters. It sets a timer for every job that never stops waking the
-    # scheduler, which on one machine comes to half of all CPU time, and no option turns it off.
     if workflow.local_exec:
-        workflow.scheduler.job_rate_limiter = None
+        tune(workflow.scheduler)
     if not workflow.output_settings.verbose:
         show_progress(logger, lambda: [job.name for job in workflow.dag.needrun_jobs()])
 

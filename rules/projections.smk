@@ -50,6 +50,7 @@ rule fit_world_projection:
         log_of("fit_world_projection", "model"),
     wildcard_constraints:
         model="|".join(MODELS),
+    priority: lambda wildcards: int(wildcards.model == MODELS[0])  # the longest starts first
     params:
         config=uses(
             "fit_world_projection",
@@ -156,26 +157,44 @@ rule project_trajectories:
         execute(rule, input, output, params, wildcards, log)
 
 
+@cache
+def projected():
+    """The settled countries whose projections are up to date too."""
+    balance = [TRAJECTORY_BALANCE] * bool(index()["balanced"])
+    worlds = dict.fromkeys(FITS, "fit_world_projection") | dict.fromkeys(balance, "sum_trajectories")
+    if any(stored_ticket(Path(file)) != projection_ticket(name)(None) for file, name in worlds.items()):
+        return {}
+    standards = [world("standards")] * bool(index()["estimated_mortality"])
+    known = followed_by(settled(), rules.prepare_projection)
+    known = followed_by(known, rules.draw_trajectories, *FITS, *standards)
+    return followed_by(followed_by(known, rules.project_scenarios, *balance), rules.project_trajectories)
+
+
+PROJECTIONS = {name: RESULTS / f"summary/{name}.parquet" for name in ["projections", "peaks", "convergence"]}
+AGGREGATED = {
+    "pasts": stage("projection_inputs"),
+    "scenarios": stage("scenario_inputs"),
+    "populations": stage("population_trajectories"),
+    "indicators": stage("projected_indicators"),
+    "peaks": stage("peak"),
+}
+
+
 rule aggregate_projections:
     """Sum the groups within each scenario and trajectory."""
     input:
-        pasts=every(stage("projection_inputs")),
-        scenarios=every(stage("scenario_inputs")),
-        populations=every(stage("population_trajectories")),
-        indicators=every(stage("projected_indicators")),
-        peaks=every(stage("peak")),
+        countries=awaited(PROJECTIONS.values(), projected, **AGGREGATED),
         worlds=FITS,
         groups=extract("groups"),
         stamps=stamps("aggregate_projections", "countries"),
     output:
-        projections=RESULTS / "summary/projections.parquet",
-        peaks=RESULTS / "summary/peaks.parquet",
-        convergence=RESULTS / "summary/convergence.parquet",
+        **PROJECTIONS,
     log:
         log_of("aggregate_projections"),
     params:
         config=uses("aggregate_projections", "years", "projections"),
         countries=lambda wildcards: index()["countries"],
+        reads=reads(**AGGREGATED),
     run:
         execute(rule, input, output, params, wildcards, log)
 
@@ -191,7 +210,6 @@ rule join_projections:
         manifest=MANIFEST,
         projections=rules.aggregate_projections.output.projections,
         world=lambda wildcards: FITS + [TRAJECTORY_BALANCE] * bool(index()["balanced"]),
-        noted=every([*stage("trajectories"), *stage("projected_indicators")]),
         stamps=stamps("join_projections"),
     output:
         joined=RESULTS / "logs/projections_joined",
@@ -200,6 +218,7 @@ rule join_projections:
     params:
         config=uses("join_projections", "years"),
         stage_code={name: code for name, code in rules_so_far().items() if name not in ESTIMATION_RULES},
+        reads=reads(noted=[*stage("trajectories"), *stage("projected_indicators")]),
     run:
         execute(rule, input, output, params, wildcards, log)
 

@@ -31,6 +31,7 @@ rule run_checks:
         checks=stage("checks", ["both"]),
     log:
         log_of("run_checks", "country"),
+    priority: FILLER
     params:
         config=uses("run_checks", "years", "checks"),
         stages=STAGES + PROJECTED,
@@ -52,6 +53,7 @@ rule build_country_page:
         data=REPORT / "data/{country}.js",
     log:
         log_of("build_country_page", "country"),
+    priority: FILLER
     params:
         config=uses("build_country_page", "years", resources=WEB_FILES),
         stages=STAGES + PROJECTED,
@@ -88,6 +90,13 @@ def engine_files(wildcards):
     return [page] if index()["estimated_mortality"] and wanted else []
 
 
+@cache
+def reported():
+    """The countries whose pages are up to date."""
+    known = followed_by(projected() if PROJECTING else settled(), rules.run_checks)
+    return followed_by(known, rules.build_country_page, EXTRACTS / "stamps/simulated")
+
+
 PAGES = [*stage("checks"), *map(str, rules.build_country_page.output)]
 METHODS = {
     "observations": stage("observations"),
@@ -102,7 +111,7 @@ rule build_overview:
         manifest=MANIFEST,
         notes=rules.write_manifest.output.notes,
         indicators=rules.aggregate_groups.output.indicators,
-        pages=every(PAGES),
+        pages=awaited([REPORT / "index.html"], reported, pages=PAGES),
         joined=JOINED,
         engines=engine_files,
         projections=list(rules.aggregate_projections.output) * PROJECTING,
@@ -146,6 +155,7 @@ for which in CSV_SETS:
             files=csv_files(which),
         log:
             log_of(f"export_csv_{which}"),
+        priority: FILLER
         params:
             config=uses("export_csv", "years"),
             which=which,
@@ -165,6 +175,7 @@ rule export_workbook:
         workbook=RESULTS / "exports/workbooks/{country}.xlsx",
     log:
         log_of("export_workbook", "country"),
+    priority: FILLER
     params:
         config=uses("export_workbook", "years"),
         simulated=is_simulated,
@@ -186,6 +197,7 @@ rule derive_measures:
         **MEASURES,
     log:
         log_of("derive_measures"),
+    priority: FILLER
     params:
         config=uses("derive_measures", "seed", "years"),
         countries=lambda wildcards: index()["countries"],
@@ -217,6 +229,9 @@ def report_files(wildcards):
 
 
 def export_files(wildcards):
-    workbooks = unfinished(str(rules.export_workbook.output.workbook), "export_workbook", "simulated")(wildcards)
+    known = followed_by(settled(), rules.export_workbook, EXTRACTS / "stamps/simulated")
+    workbooks = [
+        rules.export_workbook.output.workbook.format(country=c) for c in index()["countries"] if c not in known
+    ]
     tables = [*map(str, MEASURES.values()), *(file for which in CSV_SETS for file in csv_files(which))]
     return [*estimate_files(wildcards), *workbooks, *tables]

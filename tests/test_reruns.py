@@ -94,6 +94,15 @@ def test_the_report_and_exports_catch_up_with_estimates_made_without_them(projec
     assert {"report/index.html", "report/data/SWE.js", "exports/workbooks/SWE.xlsx"} <= written
     assert sum(name.startswith("exports/csv") for name in written) == 9 and not any("MEX" in name for name in written)
 
+    (project.results / "trajectories/RWA_both.parquet").touch()
+    before, said = project.dates(), project.run("--debug-dag")
+    written = {name for name, date in project.dates().items() if before[name] != date}
+    assert {"peak/RWA_both.parquet", "report/data/RWA.js", "summary/peaks.parquet", "report/index.html"} <= written
+    assert "country=RWA" in said and "country=MEX" not in said
+
+    (project.results / "world/projections/migration.parquet").unlink()
+    assert {"peak/MEX_both.parquet", "report/data/MEX.js"} <= project.rewritten()
+
 
 def test_a_setting_reruns_its_stages_and_refits_the_world(project):
     project.settings["inclusion"] = {"max_recall_lag": 9}

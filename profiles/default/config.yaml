@@ -2,8 +2,6 @@
 # process for each of several thousand small jobs would take far longer than the work itself.
 force-use-threads: true
 scheduler: greedy
-# The scheduler looks at the inputs of every ready job each time that one finishes, unless it is given a sample.
-scheduler-subsample: 8
 # Changes of code and settings are seen through stamp files. The inputs of the summaries vary with what has changed.
 rerun-triggers: mtime
 rerun-incomplete: true

@@ -48,7 +48,7 @@ group-components:
   projection: 10
 
 # Megabytes and minutes, doubled at each retry. They are about 1.5 times the peak memory and longest job that
-# benchmarks/rule_resources.py measures for 235 countries, plus 400 MB and half a minute for Snakemake's own processes.
+# benchmarks/whole_workflow.py measures for 235 countries, plus 400 MB and half a minute for Snakemake's own processes.
 # A country job needs under 600 MB of its own and a few seconds, so the default is theirs, and that of the small world rules.
 default-resources:
   mem_mb: 1100 * 2 ** (attempt - 1)

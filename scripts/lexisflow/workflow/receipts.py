@@ -57,3 +57,11 @@ def oldest(paths: Iterable[str | Path]) -> int:
         return min(os.stat(path).st_mtime_ns for path in paths)
     except FileNotFoundError:
         return -1
+
+
+def newest(paths: Iterable[str | Path]) -> int:
+    """The date of the newest of these files; after all dates if one is missing."""
+    try:
+        return max(os.stat(path).st_mtime_ns for path in paths)
+    except FileNotFoundError:
+        return 2**63
