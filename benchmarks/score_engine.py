@@ -18,7 +18,7 @@ def is_valid(path):
 
 
 def e0(path):
-    rows = pd.read_parquet(path, filters=[("indicator", "==", "e0"), ("variant", "==", "medium")])
+    rows = pd.read_parquet(path, filters=[("indicator", "==", "e0"), ("variant", "==", "medium"), ("year", "<=", 2023)])
     return rows[rows.sex != "both"].set_index(KEYS).value
 
 

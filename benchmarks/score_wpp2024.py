@@ -72,7 +72,7 @@ def census_totals(results, published):
 
 def main(results, published):
     def by_indicator(path):
-        rows = pd.read_parquet(path).query("variant == 'medium'")
+        rows = pd.read_parquet(path).query("variant == 'medium' and year <= 2023")
         return rows.set_index(["indicator", "location", "sex", "year"]).value.astype(float).sort_index()
 
     ours, theirs = (

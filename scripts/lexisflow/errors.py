@@ -1,4 +1,4 @@
-"""Errors that a user can put right, which are shown without a traceback."""
+"""Errors that a user can put right, which are shown without a traceback, and the wording that messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -13,3 +13,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     by_lower = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
     return f"; did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def countries_text(count: int) -> str:
+    return "1 country" if count == 1 else f"{count} countries"

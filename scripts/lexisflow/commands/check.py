@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from lexisflow.commands.settings import given_config
-from lexisflow.errors import InputError
+from lexisflow.errors import InputError, countries_text
 from lexisflow.tables.inputs import inspect_inputs
 from lexisflow.tables.microdata import read_survey
 from lexisflow.tables.problems import Problems
@@ -29,7 +29,7 @@ def report_on(folder: Path, config: Config, examples: int = 20) -> int:
         print(f"{folder} cannot be run until the errors above are put right.")
         return 1
     rows = sum(map(len, inputs.tables.values()))
-    print(f"{folder} is valid: {len(inputs.countries)} countries, {rows:,} rows in {len(inputs.files)} files.")
+    print(f"{folder} is valid: {countries_text(len(inputs.countries))}, {rows:,} rows in {len(inputs.files)} files.")
     return 0
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from lexisflow.api import open_results
 from lexisflow.commands.compare import print_sections
 from lexisflow.commands.settings import given_config
+from lexisflow.errors import countries_text
 from lexisflow.paths import PACKAGE
 from lexisflow.review.compare import causes, listed
 from lexisflow.tables.extracts import split_inputs
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> int:
         ("Countries removed", {*then["countries"]} - {*inputs.countries}),
     ):
         changes |= {heading: [listed(codes)]} if codes else {}
-    print(f"{folder}: {len(then['countries'])} countries{', from simulated data' if then['simulated'] else ''}.")
+    print(f"{folder}: {countries_text(len(then['countries']))}{', from simulated data' if then['simulated'] else ''}.")
     print("Changed since the last run:" if changes else "No input, setting or method has changed since the last run.")
     print_sections(changes)
     if then["provisional"]:

@@ -5,6 +5,7 @@ The ensemble's quantiles are the weighted means of the engines', on the logit sc
 
 import zlib
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ ENGINES, DESIGNS = ("wpp", "stgpr", "onemod"), ("random", "last_years", "countri
 DISTANCES = np.array([1, 3, 20])
 Z95, GROUPS = 1.959964, 5
 LEAST_ROWS = 100  # the equal weights count for as many rows as this
-_GRID = np.array([(a, b, 20 - a - b) for a in range(21) for b in range(21 - a)]) / 20
+_GRID = np.array([parts for parts in product(range(21), repeat=len(ENGINES)) if sum(parts) == 20]) / 20
 
 
 def interval_score(y: Array, mean: Array, sd: Array) -> Array:

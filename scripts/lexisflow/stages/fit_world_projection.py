@@ -31,7 +31,7 @@ def run(job: Job) -> None:
         fit = default_fit(json.loads((RESOURCES / "default_world.json").read_text(encoding="utf-8"))[model])
         job.note(
             "fallback",
-            f"Only {len(countries)} countries inform the {title} model, so it takes the built-in world parameters",
+            f"Too few countries ({len(countries)}) inform the {title} model, so it takes the built-in world parameters",
         )
     arrays = {"draws": fit.draws, "extras": fit.extras, "countries": np.array(len(countries) * fitted)}
     job.write_world(

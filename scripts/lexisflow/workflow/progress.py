@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean, median
 
+from lexisflow.errors import countries_text
 from lexisflow.workflow.staleness import read_index
 
 _ROUTINE_EVENTS = ("job_info", "group_info", "job_started", "job_finished", "progress", "run_info")
@@ -77,7 +78,7 @@ def closing_message(results: Path, with_report: bool) -> str:
     if (results / "manifest.json").exists():
         manifest = json.loads((results / "manifest.json").read_text(encoding="utf-8"))
         kind = "Results from simulated data" if manifest["simulated"] else "Results"
-        lines.append(f"{kind} for {len(manifest['countries'])} countries are in {results}")
+        lines.append(f"{kind} for {countries_text(len(manifest['countries']))} are in {results}")
         if provisional := manifest["provisional"]:
             lines.append(f"Provisional until the target `consolidate` is run: {', '.join(provisional)}")
     if with_report and (flags := results / "summary/checks.parquet").exists():
