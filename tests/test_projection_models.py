@@ -8,12 +8,14 @@ from scipy.special import expit, softmax
 from scipy.stats import truncnorm
 
 from lexisflow.inference.diagnostics import effective_size, r_hat
-from lexisflow.inference.mcmc import Hierarchy, Pooled, Prior, sample_unit, sample_world
+from lexisflow.inference.mcmc import sample_unit, sample_world
+from lexisflow.inference.pooling import Hierarchy, Pooled, Prior
 from lexisflow.projection.correlation import correlated_errors
-from lexisflow.projection.life_expectancy import History, fit_gap, future_hiv, gain_model, project_e0
+from lexisflow.projection.life_expectancy import GAINS, History, fit_gap, future_hiv, gain_model, project_e0
 from lexisflow.projection.migration_rates import Targets, extremes, project_rates, sample_rates_world
 from lexisflow.projection.outlook import peak
 from lexisflow.projection.tfr import recovery_model, recovery_start, transition_model, transition_start
+from lexisflow.tables.schemas import E0_CURVE_LIMITS
 
 A = np.log(81)
 
@@ -183,3 +185,7 @@ def test_a_peak_is_in_the_past_in_the_future_or_not_reached():
         2001,
         12,
     ]
+
+
+def test_an_analyst_may_bound_the_gain_curve_only_within_the_models_own_limits():
+    assert {name: (pooled.low, pooled.high) for name, pooled in GAINS.items()} == E0_CURVE_LIMITS

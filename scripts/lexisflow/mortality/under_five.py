@@ -20,6 +20,8 @@ USUAL_FALL, FALL_SD, DEPARTURES = 0.03, 0.015, ((0.3, 20), (0.04, 3))
 # register; and of the noise beyond sampling in complete registration and elsewhere.
 REFERENCE_SD, BIAS_SD, DRIFT_SD, NOISE_SDS = 0.05, 0.2, 0.4, (0.01, 0.05)
 SHARE_REACH = 25
+# Infants die early in their year, so their death rate is about h (1 + this times h), where h is -ln(1 - 1q0).
+EARLY_INFANT_DEATHS = 0.3
 # Neonatal over other under-five deaths is constant below this 5q0, and falls by this power of it above (Alexander and
 # Alkema 2018). The first week has this share of neonatal deaths (Oza, Cousens and Lawn 2014).
 NEONATAL_ODDS, NEONATAL_BEND, NEONATAL_POWER, EARLY_SHARE = 0.54 / 0.46, 0.034, -0.6, 0.73

@@ -9,7 +9,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
 from lexisflow.core.ages import Array
-from lexisflow.inference.mcmc import Generator, Hierarchy, Pooled, Prior, sample_unit
+from lexisflow.inference.mcmc import sample_unit
+from lexisflow.inference.pooling import Generator, Hierarchy, Pooled, Prior
 from lexisflow.projection.likelihoods import expected_gain, foretold_errors, gain_likelihood
 
 # Table II.1 of the WPP 2024 methodology, with k and z by the year: the world mean's prior, the upper limit, and tau.

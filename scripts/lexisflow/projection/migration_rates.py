@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln, ndtr, ndtri
 
 from lexisflow.core.ages import Array
-from lexisflow.inference.mcmc import Generator
+from lexisflow.inference.pooling import Generator
 
 NAMES = ["level_mean", "level_sd", "log_excess_shape", "log_rate"]
 LEAST_SD, WIDEST_LEVEL = 1e-4, 0.1

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from lexisflow.core.ages import Array
-from lexisflow.inference.mcmc import Generator, Hierarchy, Pooled, Prior, draw_units, sample_unit
+from lexisflow.inference.mcmc import sample_unit
+from lexisflow.inference.pooling import Generator, Hierarchy, Pooled, Prior, draw_units
 from lexisflow.projection.likelihoods import LEAST_SD, fertility_decline, recovery_likelihood, transition_likelihood
 
 PEAK_WITHIN, LOWEST_PEAK, UNSEEN_PEAK = 0.53, 5.0, (5.5, 8.8)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lexisflow.core.ages import Array
 from lexisflow.inference.diagnostics import effective_size, r_hat
-from lexisflow.inference.mcmc import Generator, Hierarchy, sample_world
+from lexisflow.inference.mcmc import sample_world
+from lexisflow.inference.pooling import Generator, Hierarchy
 from lexisflow.projection.life_expectancy import History, fit_gap, gain_model
 from lexisflow.projection.migration_rates import NAMES, sample_rates_world, world_extremes
 from lexisflow.projection.tfr import recovery_model, recovery_start, transition_model, transition_start

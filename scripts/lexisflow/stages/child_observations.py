@@ -8,7 +8,7 @@ from lexisflow.mortality.completeness import stated_completeness
 from lexisflow.mortality.inclusion import CRISIS_YEAR, TOO_FEW_DEATHS
 from lexisflow.mortality.indicators import hazard_of, probability_of
 from lexisflow.mortality.series import EXCLUDED_SOURCE
-from lexisflow.mortality.under_five import choose_references
+from lexisflow.mortality.under_five import EARLY_INFANT_DEATHS, choose_references
 from lexisflow.stages.job import Job
 from lexisflow.surveys.published import SUPERSEDED, superseded
 
@@ -49,7 +49,7 @@ def _registered(job: Job, population: Array) -> pd.DataFrame:
             complete = stated is not None and stated[pool].mean() >= job.config.crvs.complete_from
             for sex, s in (("both", [0, 1]), (SEXES[0], [0]), (SEXES[1], [1])):
                 counts, exposure = (x[pool][:, s].sum(axis=(0, 1)) for x in (deaths, people))
-                hazards = np.cumsum(counts / exposure * [1 / (1 + 0.3 * counts[0] / exposure[0]), 4])
+                hazards = np.cumsum(counts / exposure * [1 / (1 + EARLY_INFANT_DEATHS * counts[0] / exposure[0]), 4])
                 for name, q, count in zip(("1q0", "5q0"), probability_of(hazards), np.cumsum(counts), strict=True):
                     labels = sex, name, "registration", "crvs", "deaths", ""
                     rows.append((*labels, job.years[pool].mean() + 0.5, q, q / np.sqrt(count + 0.5), complete))

@@ -15,6 +15,7 @@ from lexisflow.migration.benchmarks import Benchmark
 from lexisflow.migration.patterns import distribute
 from lexisflow.mortality.indicators import hazard_of
 from lexisflow.mortality.registered import covers_all_ages, rows_by
+from lexisflow.mortality.under_five import EARLY_INFANT_DEATHS
 from lexisflow.stages.child_observations import under_five_totals
 from lexisflow.stages.job import Job
 from lexisflow.stages.priors import used_censuses
@@ -166,7 +167,8 @@ def run(job: Job) -> None:
     registered = under_five_totals(deaths, "deaths", job.years).sum(axis=(1, 2))
     child, at = job.read("child"), np.isfinite(registered)
     q1, q5 = (hazard_of(child[name].to_numpy()).reshape(len(SEXES), -1).T for name in ("q1", "q5"))
-    expected = (q1 * (1 + 0.3 * q1) * population[..., 0] + (q5 - q1) * population[..., 1:5].mean(axis=-1)).sum(axis=1)
+    infants = q1 * (1 + EARLY_INFANT_DEATHS * q1) * population[..., 0]
+    expected = (infants + (q5 - q1) * population[..., 1:5].mean(axis=-1)).sum(axis=1)
     children = {
         "date": job.years + 0.5,
         "completeness": child_completeness(job.years[at], registered[at], expected[at], job.years),
