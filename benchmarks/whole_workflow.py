@@ -77,14 +77,20 @@ def stages(results, since):
     return table.assign(floors=table.cpu_s / table.floor_s).sort_values("cpu_s", ascending=False)
 
 
+def stolen():
+    """Seconds for which a virtual machine's host has withheld cores that had work to do."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def measure(folder, inputs, targets):
     folder.mkdir(parents=True, exist_ok=True)
     for target in targets:
-        since, (wall, cpu) = time.time(), run(folder, target, inputs)
-        table = stages(folder / "results", since)
+        since, before, (wall, cpu) = time.time(), stolen(), run(folder, target, inputs)
+        withheld, table = stolen() - before, stages(folder / "results", since)
         disk = sum(path.stat().st_size for path in (folder / "results").rglob("*") if path.is_file())
         print(
-            f"\n{folder.name}, {target}: {wall:.0f} s, {cpu:.0f} CPU s, cores {cpu / wall / CORES:.0%} busy, "
+            f"\n{folder.name}, {target}: {wall:.0f} s, {cpu:.0f} CPU s, cores {cpu / wall / CORES:.0%} busy "
+            f"and {withheld / wall / CORES:.0%} withheld by the host, "
             f"{1 - table.cpu_s.sum() / cpu:.0%} outside the jobs, largest job {table.peak_mb.max():.0f} MB, "
             f"{disk / 1e9:.2f} GB on disk; with nothing to do, {run(folder, target, inputs)[0]:.1f} s",
             table.assign(percent=100 * table.cpu_s / cpu).round(1).to_string(),
