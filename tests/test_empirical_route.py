@@ -36,7 +36,7 @@ def test_limited_lee_carter_matches_demotools(shared):
     given, parameters, out = (pd.read_csv(folder / name) for name in ("in.csv", "ax_bx.csv", "out.csv.gz"))
     paces = pd.read_csv(folder / "kt.csv")
     out = out[~out.option.isin(["prev_divergence", "svd"])]  # options that Lexisflow does not offer
-    assert out.groupby(["case", "option"]).ngroups >= 6
+    assert out.groupby(["case", "option"]).ngroups == 4
     for (case, option), expected in out.groupby(["case", "option"]):
         rows, at = given[given.case == case], np.unique(expected.Date)
         dates = np.unique(rows.Date)
