@@ -1,6 +1,8 @@
 """Reading the input tables: every file's sheets, typed and checked, with no row given twice."""
 
+import ctypes
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -91,12 +93,23 @@ def _typed(
     )
 
 
+def _release_memory(rows: int) -> None:
+    """The allocators would otherwise keep, as holes, half as much again as a long table takes."""
+    if rows > ROWS_AT_ONCE:
+        pa.default_memory_pool().release_unused()
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
+
+
 def _joined(name: str, sheets: list[pd.DataFrame | None]) -> pd.DataFrame:
     """Takes the sheets apart a column at a time, so that a long table is never in memory twice."""
     parts = [empty_table(name), *(sheet for sheet in sheets if sheet is not None)]
     files = union_categoricals([part.pop("_file").astype("category") for part in parts])
-    pa.default_memory_pool().release_unused()  # or Arrow would keep what the files took while they were read
-    columns = {name: pd.concat([part.pop(name) for part in parts], ignore_index=True) for name in list(parts[0])}
+    columns = {}
+    for column in list(parts[0]):
+        _release_memory(len(files))
+        columns[column] = pd.concat([part.pop(column) for part in parts], ignore_index=True)
+    _release_memory(len(files))
     return pd.DataFrame(columns | {"_file": files}, copy=False)
 
 
@@ -106,6 +119,7 @@ def in_blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
         yield table
         return
     sizes = table.country.value_counts(sort=False)
+    _release_memory(len(table))
     for _, own in sizes.groupby(sizes.cumsum() // ROWS_AT_ONCE):
         yield table[table.country.isin(own.index)]
 

@@ -24,8 +24,9 @@ def sizes_of(name: str, table: pd.DataFrame) -> list[dict[str, Any]]:
         return []
     value = "deaths" if name == "deaths" else "population"
     if len(table) > SAMPLED_FROM:
-        time = table["date" if "date" in table else "year"] // 1
-        table = table[time.isin(np.unique(time)[::10])]
+        time = table["date" if "date" in table else "year"]
+        dates = time.unique()
+        table = table[time.isin(dates[np.isin(dates // 1, np.unique(dates // 1)[::10])])]
     keys = [name for name in ("_file", "country", "year", "date", "sex", "source", "series") if name in table]
     is_open = table.age_span == -1 if "age_span" in table else True
     rows = table.assign(is_open=is_open, fraction=table[value] % 1 > 0).groupby(keys, dropna=False, sort=False)
