@@ -10,7 +10,7 @@ from lexisflow.errors import InputError
 from lexisflow.paths import PACKAGE, RESOURCES
 from lexisflow.workflow.config import load_config
 from lexisflow.workflow.execution import Call, lock_results, run_call, run_in_pool
-from lexisflow.workflow.progress import closing_message, show_progress
+from lexisflow.workflow.progress import closing_message, is_relevant, show_progress
 from lexisflow.workflow.scheduling import FILLER, tune
 from lexisflow.workflow.staleness import (
     code_hash,
@@ -40,6 +40,7 @@ STAGE_FILES = {}  # the sexes of each stage folder's files
 STAGE_CODE = {}
 FINGERPRINTS = {}
 INDEX = {}
+logger.addFilter(is_relevant)
 
 
 wildcard_constraints:

@@ -211,11 +211,15 @@ def missing(files):
     return [file for file in files if not Path(file).exists()]
 
 
+def missing_estimates(code):
+    """If the country has no files at all, its last brings the others with it, and keeps the graph small."""
+    absent = missing(files := country_files([code]))
+    return fill(stage("indicators"), {"country": code}) if absent == files else absent
+
+
 def estimate_files(wildcards):
-    deleted = missing(
-        [*country_files([code for code in index()["countries"] if code not in settled()]), *world_files(wildcards)]
-    )
-    return [*deleted, *rules.aggregate_groups.output, *rules.write_manifest.output]
+    deleted = [file for code in index()["countries"] if code not in settled() for file in missing_estimates(code)]
+    return [*deleted, *missing(world_files(wildcards)), *rules.aggregate_groups.output, *rules.write_manifest.output]
 
 
 def projection_files(wildcards):

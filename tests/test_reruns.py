@@ -73,7 +73,10 @@ def test_deleted_intermediates_come_back(project):
     before = project.contents()
     (project.results / "extracts/crises/RWA.parquet").unlink()
     (project.results / "completeness/SWE_male.parquet").unlink()
-    assert countries_in(project.rewritten("estimates")) == {"RWA", "SWE"}
+    for path in project.results.glob("*/MEX_*.parquet"):
+        path.unlink()
+    assert "provenance" not in project.run("estimates", "--dry-run")
+    assert countries_in(project.rewritten("estimates")) == {"RWA", "SWE", "MEX"}
     assert project.contents() == before
     assert "Nothing to be done" in project.run("estimates")
 

@@ -9,3 +9,5 @@ rerun-incomplete: true
 nolock: true
 # Result files are rewritten whole or not at all, so their dates are enough; checksums of every input cost minutes.
 max-checksum-file-size: 0
+# Stamps and the manifest say what a result was made from. Snakemake's own record would be one more file per output.
+drop-metadata: true

@@ -71,6 +71,11 @@ def show_progress(logger: logging.Logger, waiting: Callable[[], list[str]]) -> N
             handler.addFilter(Progress(waiting))
 
 
+def is_relevant(record: logging.LogRecord) -> bool:
+    """Snakemake warns that it cannot see changes without its own records, but the stamps do that."""
+    return "missing provenance/metadata" not in str(record.msg)
+
+
 def closing_message(results: Path, with_report: bool) -> str:
     import pyarrow.parquet as pq  # only the end of a run needs it
 
