@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from lexisflow.errors import InputError
+from lexisflow.tables import reading
+from lexisflow.tables.extracts import split_inputs
 from lexisflow.tables.inputs import load_inputs
 from lexisflow.workflow.config import load_config
 from running import write_tables
@@ -123,3 +125,18 @@ def test_settings_merge_over_the_defaults():
         False,
         10_000,
     )
+
+
+def test_tables_too_long_to_take_at_once_give_the_same_extracts_and_errors(tmp_path, three_countries, monkeypatch):
+    def extracts(folder, tables):
+        parts = split_inputs(load(tmp_path / folder, tables))
+        return {file: (table.take(rows).to_pydict().get("mx"), mark) for file, table, rows, mark in parts}
+
+    rates = three_countries["previous/mortality"].sample(frac=1, random_state=1)
+    tables = three_countries | {"previous/mortality": rates}
+    at_once = extracts("whole", tables)
+    monkeypatch.setattr(reading, "ROWS_AT_ONCE", 50)
+    assert len(list(reading.in_blocks(rates))) == 3
+    assert extracts("blocks", tables) == at_once
+    with pytest.raises(InputError, match=r"duplicate of previous/mortality\.csv, row 2"):
+        extracts("twice", tables | {"previous/mortality": pd.concat([rates, rates[:1]])})

@@ -15,11 +15,10 @@ from lexisflow.tables.store import arrays_table
 
 def places(job: Job, surveyed_only: bool = False) -> list[Place]:
     """The countries among the job's inputs, as the model sees them."""
-    errors, covariates = job.read("errors").drop_duplicates(), job.read("covariates")
+    errors, covariates = job.by_country("errors"), job.by_country("covariates")
     q5, found = job.read("child", ["country", "year", "q5"]).groupby(["country", "year"]).q5.mean(), []
-    rows_of = covariates.groupby("country").indices
     for row in job.read("locations").itertuples():
-        own, known = errors[errors.country == row.country], covariates.iloc[rows_of.get(row.country, [])]
+        own, known = errors[row.country].drop_duplicates(), covariates[row.country]
         if len(own) or not surveyed_only:
             schooling, gdp = (covariate(known, name, job.years) for name in ("schooling", "gdp_per_capita"))
             values = np.stack([np.log(q5[row.country].clip(1e-4)), schooling, np.log(np.maximum(gdp, 1))], axis=1)

@@ -66,11 +66,11 @@ def _svd_comp(job: Job, mx: Array, untreated: Array) -> list[SvdComp]:
 
 
 def run(job: Job) -> None:
-    paths, hiv = job.inputs["previous"], job.read("hiv")
-    codes, rows = [path.stem.split("_")[0] for path in paths[::2]], hiv.groupby("country").indices
+    paths, hiv = job.inputs["previous"], job.by_country("hiv")
+    codes = [path.stem.split("_")[0] for path in paths[::2]]
     kept = slice(EVERY // 2 if len(job.years) > EVERY else 0, None, EVERY)
-    mx = np.concatenate([read_cubes(paths[i : i + 2], ["mx"])[0][kept] for i in range(0, len(paths), 2)])
-    untreated = np.concatenate([untreated_by_sex(hiv.iloc[rows.get(code, [])], job.years)[kept] for code in codes])
+    mx = np.concatenate([read_cubes(paths[i : i + 2], ["mx"])[0][kept].copy() for i in range(0, len(paths), 2)])
+    untreated = np.concatenate([untreated_by_sex(hiv[code], job.years)[kept] for code in codes])
     models: dict[str, list[Any]] = {"logquad": _logquad(job, mx), "hiv": _svd_comp(job, mx, untreated)}
     families = job.read("families").query("sex != 'both'")
     models |= {name.lower(): read_family(tables) for name, tables in families.groupby("family")}

@@ -13,15 +13,11 @@ USUAL_SCHOOLING = ((1950, 2020), (3, 8.5))  # for a country without its own
 
 
 def read_mothers(job: Job) -> dict[str, Mothers]:
-    rows, covariates, patterns, places = (
-        job.read("observations").query("used"),
-        job.read("covariates"),
-        job.read("pattern"),
-        {},
-    )
+    rows, covariates, patterns = map(job.by_country, ["observations", "covariates", "pattern"])
+    places = {}
     for place in job.read("locations").itertuples():
-        own, known, pattern = (table[table.country == place.country] for table in (rows, covariates, patterns))
-        schooling = covariate(known, "schooling", job.years)
+        own, pattern = rows[place.country], patterns[place.country]
+        schooling = covariate(covariates[place.country], "schooling", job.years)
         schooling = np.where(np.isnan(schooling), np.interp(job.years, *USUAL_SCHOOLING), schooling)
         shares = (
             in_groups(pattern_shares(pattern, job.years + 0.5))
@@ -29,7 +25,7 @@ def read_mothers(job: Job) -> dict[str, Mothers]:
             else np.full((len(job.years), len(GROUPS)), np.nan)
         )
         region = place.gbd_region if isinstance(place.gbd_region, str) else place.region
-        places[place.country] = Mothers(region, job.years, own, schooling, shares)
+        places[place.country] = Mothers(region, job.years, own[own.used], schooling, shares)
     return places
 
 

@@ -63,12 +63,10 @@ def _schedules(job: Job, rows: pd.DataFrame) -> Array:
 
 def run(job: Job) -> None:
     rows, regions = job.read("observations"), job.read("locations").set_index("country").region
-    rows, covariates = rows[rows.used], job.read("covariates")
+    rows, covariates = rows[rows.used], job.by_country("covariates")
     errors = fit_source_errors(rows[rows.indicator == "tfr"])
     mothers = [
-        Mothers(
-            regions[code], job.years, own, covariate(covariates[covariates.country == code], "schooling", job.years)
-        )
+        Mothers(regions[code], job.years, own, covariate(covariates[code], "schooling", job.years))
         for code, own in rows[rows.indicator == "asfr"].groupby("country")
     ]
     fits = {"tfr": errors.fit} | {f"asfr{age}": fit for age, fit in zip(GROUPS, fit_age_groups(mothers), strict=True)}

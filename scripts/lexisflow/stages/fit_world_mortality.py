@@ -18,7 +18,7 @@ from lexisflow.tables.store import arrays_table
 
 def model_inputs(job: Job, sex: str) -> dict[str, list[Country]]:
     """For each indicator, the countries among the job's inputs as the model sees them."""
-    settings, observations, hiv = job.config.mortality, job.read("observations"), job.read("hiv")
+    settings, observations, hiv = job.config.mortality, job.read("observations"), job.by_country("hiv")
     q5 = job.read("child").groupby(["country", "year"]).q5.mean()
     observations = observations[(observations.sex == sex) & observations.used]
     positions = observations.groupby(["country", "indicator"]).indices
@@ -28,7 +28,7 @@ def model_inputs(job: Job, sex: str) -> dict[str, list[Country]]:
     )
     countries: dict[str, list[Country]] = {indicator: [] for indicator in INDICATORS}
     for code, region in job.read("locations", ["country", "region"]).itertuples(index=False):
-        rows = hiv[hiv.country == code]
+        rows = hiv[code]
         epidemic = (
             hiv_series(rows, sex, job.years) if peak_prevalence(rows, job.years) >= settings.hiv_prevalence else None
         )

@@ -1,5 +1,6 @@
 """What a stage is given: its files by name, its slice of the configuration, and a place for notes."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
@@ -73,6 +74,11 @@ class Job:
 
     def read(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         return read_table(self.inputs[name], columns)
+
+    def by_country(self, name: str) -> defaultdict[str, pd.DataFrame]:
+        """Each country's rows, which are none for a country that the files lack."""
+        rows = self.read(name)
+        return defaultdict(lambda: rows[:0], iter(rows.groupby("country")))
 
     def cubes(self, name: str, *columns: str) -> list[Array]:
         return read_cubes(self.inputs[name], columns)

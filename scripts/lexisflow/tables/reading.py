@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api.types import union_categoricals
 
 from lexisflow.errors import suggestion
@@ -118,10 +119,14 @@ def in_blocks(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
     if len(table) <= ROWS_AT_ONCE or "country" not in table:
         yield table
         return
-    sizes = table.country.value_counts(sort=False)
+    sizes = table.country.value_counts(sort=False, dropna=False)
+    codes, blocks = pa.array(sizes.index), (sizes.cumsum() // ROWS_AT_ONCE).to_numpy(np.uint16)
+    block_of = blocks[pc.index_in(pa.array(table.country), codes).to_numpy()]
     _release_memory(len(table))
-    for _, own in sizes.groupby(sizes.cumsum() // ROWS_AT_ONCE):
-        yield table[table.country.isin(own.index)]
+    for block in np.unique(blocks):
+        rows = np.flatnonzero(block_of == block)
+        within = slice(rows[0], rows[-1] + 1)
+        yield table.iloc[within][block_of[within] == block]
 
 
 def _check_key(frame: pd.DataFrame, key: list[str], problems: Problems) -> None:
