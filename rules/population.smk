@@ -242,11 +242,22 @@ STAGES = list(STAGE_FILES)
 ESTIMATION = STAGES[STAGES.index("census_pairs") : STAGES.index("baseline_mortality")]
 
 
-def country_files(codes):
+def last_stages():
+    """The folders of the rules that no other names among its fixed inputs. Asking for these brings all the stages."""
+    used = [workflow.get_rule(name) for name in COUNTRY_RULES]
+    read = {Path(path).parent for one in used for path in one.input if not callable(path)}
+    written = [{Path(path).parent for path in one.output} for one in used]
+    return [name for name in STAGES if any(RESULTS / name in own and not own & read for own in written)]
+
+
+LAST_STAGES = last_stages()
+
+
+def country_files(codes, stages=STAGES):
     estimated = set(index()["estimated_mortality"])
     return [
         path.format(country=code)
-        for name in STAGES
+        for name in stages
         for code in codes
         if code in estimated or name not in ESTIMATION
         for path in stage(name)
@@ -264,7 +275,7 @@ def world_files(wildcards):
 rule write_manifest:
     """Record what the results were made from."""
     input:
-        # Every stage leads to the summary, and so here.
+        last=lambda wildcards: country_files([c for c in index()["countries"] if c not in settled()], LAST_STAGES),
         world=world_files,
         summary=rules.aggregate_groups.output.indicators,
         index=from_checkpoint("index.json"),

@@ -212,9 +212,9 @@ def missing(files):
 
 
 def missing_estimates(code):
-    """If the country has no files at all, its last brings the others with it, and keeps the graph small."""
+    """If the country is to have every stage and has none, asking for the last ones keeps the graph small."""
     absent = missing(files := country_files([code]))
-    return fill(stage("indicators"), {"country": code}) if absent == files else absent
+    return country_files([code], LAST_STAGES) if absent == files and code in index()["estimated_mortality"] else absent
 
 
 def estimate_files(wildcards):
