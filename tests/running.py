@@ -1,5 +1,6 @@
 """Running the real workflow from a test."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -66,6 +67,12 @@ class Project:
 
     def read(self, stage):
         return pd.read_parquet(self.results / stage)
+
+
+def editable_checkout(folder):
+    """A copy of the workflow, and the environment in which its own package is imported."""
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "results", "tests", "docs"))
+    return folder, os.environ | {"PYTHONPATH": str(folder / "scripts")}
 
 
 def write_tables(folder, tables):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import lexisflow
-from running import ROOT, Project
+from running import ROOT, Project, editable_checkout
 
 DOCS = ROOT / "docs"
 GENERATE = runpy.run_path(str(DOCS / "generate.py"))
@@ -75,13 +75,12 @@ def test_the_tutorial_runs_as_written_and_finds_the_truth(tmp_path):
 
 
 def test_the_manuals_new_stage_is_built_by_a_first_run_though_nothing_reads_it(finished, tmp_path):
-    workflow = tmp_path / "checkout"
-    shutil.copytree(ROOT, workflow, ignore=shutil.ignore_patterns(".*", "results", "tests", "docs"))
+    workflow, env = editable_checkout(tmp_path / "checkout")
     module, rule = re.findall(r"```\w+\n(.*?)```", page("extending"), re.DOTALL)
     (workflow / "scripts/lexisflow/stages/separate_crises.py").write_text(module)
     rules = workflow / "rules/population.smk"
     rules.write_text(rules.read_text().replace("rule build_life_tables:", f"{rule}\n\nrule build_life_tables:"))
     project = Project(tmp_path, finished.settings | {"inputs": str(finished.inputs), "countries": ["RWA"]})
-    project.run("estimates", workflow=workflow, env=os.environ | {"PYTHONPATH": str(workflow / "scripts")})
+    project.run("estimates", workflow=workflow, env=env)
     excess = project.read("crisis_excess").groupby("year").mx.sum()
     assert excess.idxmax() == 1994 and excess.min() >= 0

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from lexisflow.cli import main
-from running import ROOT
+from running import editable_checkout
 
 SUMMARIES = {"manifest.json", "summary/indicators.parquet", "summary/aggregates.parquet", "summary/notes.parquet"}
 
@@ -123,11 +123,9 @@ def test_a_countrys_own_setting_reruns_it_alone(project):
 
 
 def test_an_edit_to_a_method_reruns_the_stages_that_import_it(project, tmp_path):
-    workflow = tmp_path / "checkout"
-    shutil.copytree(ROOT, workflow, ignore=shutil.ignore_patterns(".*", "results", "tests", "docs"))
+    workflow, env = editable_checkout(tmp_path / "checkout")
     with (workflow / "scripts/lexisflow/mortality/empirical_route.py").open("a") as module:
         module.write("EDITED = True\n")
-    env = os.environ | {"PYTHONPATH": str(workflow / "scripts")}
     stages = stages_in(project.rewritten("estimates", workflow=workflow, env=env))
     assert {"baseline_mortality", "population"} <= stages and not {"adult_mortality", "censuses", "world"} & stages
 
